@@ -1,0 +1,174 @@
+"""Who affects whom: the structure that every model is built on."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .errors import InputError, unknown
+
+
+class Link(NamedTuple):
+    """The effect of one species on another, both given by their position in the web."""
+
+    affected: int
+    affecting: int
+    sign: int | None  # None: free
+    probability: float = 1.0
+
+
+class Meal(NamedTuple):
+    """One species eats another. `share` is the resource's part in the consumer's diet."""
+
+    resource: int
+    consumer: int
+    probability: float = 1.0
+    share: float | None = None
+
+
+@dataclass(frozen=True)
+class Web:
+    """Species and the signed links between them, self-links included.
+
+    `traits` holds measurements, one per species with None where missing, under names such as
+    "biomass" and "body_mass". `notes` lists what was assumed in reading the web.
+    """
+
+    species: tuple[str, ...]
+    links: tuple[Link, ...]
+    meals: tuple[Meal, ...] = ()
+    traits: Mapping[str, tuple[float | None, ...]] = field(default_factory=dict)
+    notes: tuple[str, ...] = field(default=(), compare=False)
+
+    def __post_init__(self) -> None:
+        if not self.species:
+            raise InputError("the web has no species. Give at least one.")
+        name, count = Counter(self.species).most_common(1)[0]
+        if count > 1:
+            raise InputError(f"species {name!r} is named {count} times. Give each its own name.")
+        # Row by row, so that a web's parameters do not depend on the order of a file's lines.
+        object.__setattr__(self, "links", tuple(sorted(self.links, key=lambda link: link[:2])))
+        object.__setattr__(self, "meals", tuple(sorted(self.meals, key=lambda meal: meal[:2])))
+
+    def __repr__(self) -> str:
+        return f"<Web of {len(self.species)} species and {len(self.links)} links>"
+
+    @classmethod
+    def from_links(cls, species: Iterable[str], links: Iterable[Link], **details: Any) -> "Web":
+        """A web of exactly these links. Every +/- pair is a meal."""
+        links = tuple(links)
+        losses = {(link.affected, link.affecting) for link in links if link.sign == -1}
+        meals = tuple(
+            Meal(link.affecting, link.affected)
+            for link in links
+            if link.sign == 1 and (link.affecting, link.affected) in losses
+        )
+        return cls(tuple(species), links, meals, **details)
+
+    @classmethod
+    def from_signs(cls, signs: ArrayLike, species: Sequence[str] | None = None) -> "Web":
+        """A web from a matrix of effects of columns on rows, with NaN for a free sign.
+
+        The diagonal is taken as given.
+        """
+        matrix = np.sign(np.asarray(signs, dtype=float))
+        rows, columns = np.nonzero(matrix)
+        links = (
+            Link(i, j, None if sign != sign else int(sign))
+            for i, j, sign in zip(
+                rows.tolist(), columns.tolist(), matrix[rows, columns].tolist(), strict=True
+            )
+        )
+        return cls.from_links(numbered(len(matrix)) if species is None else species, links)
+
+    @classmethod
+    def from_meals(cls, species: Iterable[str], meals: Iterable[Meal], **details: Any) -> "Web":
+        """A web from who eats whom, in which every species limits itself.
+
+        Cannibalism folds into self-limitation, and two species that eat each other get free
+        signs. Both links of an uncertain meal exist, or neither does.
+        """
+        species = tuple(species)
+        eaten = {meal[:2]: meal for meal in meals if meal.resource != meal.consumer}
+        links = {(i, i): Link(i, i, -1) for i in range(len(species))}
+        for resource, consumer, probability, _ in eaten.values():
+            loss, gain = -1, 1
+            if reverse := eaten.get((consumer, resource)):
+                loss = gain = None
+                probability = 1 - (1 - probability) * (1 - reverse.probability)
+            links[resource, consumer] = Link(resource, consumer, loss, probability)
+            links[consumer, resource] = Link(consumer, resource, gain, probability)
+        return cls(species, tuple(links.values()), tuple(eaten.values()), **details)
+
+    @cached_property
+    def affected(self) -> np.ndarray:
+        """Each link's row in the interaction matrix."""
+        return np.array([link.affected for link in self.links], dtype=np.int64)
+
+    @cached_property
+    def affecting(self) -> np.ndarray:
+        """Each link's column in the interaction matrix."""
+        return np.array([link.affecting for link in self.links], dtype=np.int64)
+
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        """Each link's name, such as "Fox on Rabbit"."""
+        names = self.species
+        return tuple(f"{names[link.affecting]} on {names[link.affected]}" for link in self.links)
+
+    @cached_property
+    def producers(self) -> tuple[str, ...]:
+        """The species that eat nothing in this web."""
+        consumers = {meal.consumer for meal in self.meals}
+        return tuple(name for i, name in enumerate(self.species) if i not in consumers)
+
+    def index(self, name: str) -> int:
+        """A species' position. Letter case matters only where it tells two species apart."""
+        if name in self.species:
+            return self.species.index(name)
+        folded = str(name).strip().casefold()
+        matches = [i for i, known in enumerate(self.species) if known.casefold() == folded]
+        if len(matches) != 1:
+            raise unknown("species", name, self.species)
+        return matches[0]
+
+    def matrix(self, values: ArrayLike) -> np.ndarray:
+        """Spread values whose last axis runs over the links into species-by-species matrices."""
+        values = np.asarray(values)
+        size = len(self.species)
+        dense = np.zeros((*values.shape[:-1], size, size), dtype=values.dtype)
+        dense[..., self.affected, self.affecting] = values
+        return dense
+
+    def noting(self, *notes: str) -> "Web":
+        """The same web with more notes."""
+        return replace(self, notes=(*self.notes, *notes))
+
+    def to_record(self) -> dict[str, Any]:
+        """The whole web as JSON-ready values."""
+        return {
+            "species": list(self.species),
+            "links": [list(link) for link in self.links],
+            "meals": [list(meal) for meal in self.meals],
+            "traits": {name: list(values) for name, values in self.traits.items()},
+            "notes": list(self.notes),
+        }
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "Web":
+        return cls(
+            tuple(record["species"]),
+            tuple(Link(*link) for link in record["links"]),
+            tuple(Meal(*meal) for meal in record["meals"]),
+            {name: tuple(values) for name, values in record["traits"].items()},
+            tuple(record["notes"]),
+        )
+
+
+def numbered(count: int) -> tuple[str, ...]:
+    """Names for species that have none."""
+    return tuple(f"S{i + 1}" for i in range(count))
