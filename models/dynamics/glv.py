@@ -1,0 +1,10 @@
+"""Generalised Lotka-Volterra dynamics."""
+
+from ..form import Dynamics
+
+
+def own(n: float, growth: float, death: float) -> float:
+    return (growth - death) * n
+
+
+glv = Dynamics(name="glv", own=own, linear=True)

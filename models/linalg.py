@@ -1,0 +1,196 @@
+"""Dense linear algebra for kernels, where matrices are small and calls are many.
+
+Below a few dozen species LAPACK spends most of its time getting started, so elimination is done
+here, on rows padded to whole vectors. Products, eigenvalues and large inverses go to LAPACK.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import binding, ir
+from numba.core import cgutils, types
+from numba.extending import get_cython_function_address, intrinsic
+
+from .compiled import inner, kernel
+
+LANES = 8
+_LARGE = 200  # species from which LAPACK's blocked inverse is the faster
+
+
+@kernel
+def padded(rows: int, columns: int) -> np.ndarray:
+    """Zeros, with each row aligned and extended to whole vectors, as `add_row` needs."""
+    width = -(-columns // LANES) * LANES
+    room = np.zeros(rows * width + LANES)
+    start = (LANES - np.int64(room.ctypes.data) // 8 % LANES) % LANES
+    return room[start : start + rows * width].reshape((rows, width))
+
+
+def _add_row(_: Any, target: Any, i: Any, factor: Any, source: Any, k: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vector = ir.VectorType(ir.DoubleType(), LANES)
+        to = context.make_array(target)(context, builder, arguments[0])
+        of = context.make_array(source)(context, builder, arguments[3])
+        width = builder.extract_value(to.shape, 1)
+        to_row, of_row = (
+            builder.bitcast(builder.gep(array.data, [builder.mul(row, width)]), vector.as_pointer())
+            for array, row in ((to, arguments[1]), (of, arguments[4]))
+        )
+        spread: Any = ir.Constant(vector, ir.Undefined)
+        for lane in range(LANES):
+            spread = builder.insert_element(spread, arguments[2], ir.IntType(32)(lane))
+        with cgutils.for_range(builder, builder.udiv(width, width.type(LANES))) as loop:
+            here = builder.gep(to_row, [loop.index])
+            term = builder.load(builder.gep(of_row, [loop.index]), align=8)
+            term = builder.fmul(spread, term, flags=["contract"])
+            total = builder.fadd(builder.load(here, align=8), term, flags=["contract"])
+            builder.store(total, here, align=8)
+
+    return types.void(target, types.int64, types.float64, source, types.int64), emit
+
+
+add_row: Callable[[np.ndarray, int, float, np.ndarray, int], None] = intrinsic(_add_row)  # pyright: ignore
+"""`target[i] += factor * source[k]`, for `padded` arrays of one width."""
+
+
+def _bind(library: str, name: str, arguments: int) -> Any:
+    # By symbol, as a kernel that holds an address cannot be cached.
+    address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
+    binding.add_symbol(f"ecosieve_{name}", address)
+    return types.ExternalFunction(f"ecosieve_{name}", types.void(*[types.voidptr] * arguments))
+
+
+def _pass(_: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if isinstance(value, types.Array):
+            pointer = context.make_array(value)(context, builder, arguments[0]).data
+        else:
+            pointer = cgutils.alloca_once_value(builder, arguments[0])
+        return builder.bitcast(pointer, cgutils.voidptr_t)
+
+    return types.voidptr(value), emit
+
+
+_ref: Callable[[Any], Any] = intrinsic(_pass)  # pyright: ignore
+_dgemm = _bind("blas", "dgemm", 13)
+_dgetrf = _bind("lapack", "dgetrf", 6)
+_dgetri = _bind("lapack", "dgetri", 7)
+_dgeev = _bind("lapack", "dgeev", 14)
+_NO = ord("N")
+
+
+@inner
+def square(matrix: np.ndarray, out: np.ndarray) -> None:
+    """`out = matrix @ matrix`, for `padded` arrays."""
+    size, width = _ref(np.int32(matrix.shape[0])), _ref(np.int32(matrix.shape[1]))
+    no, data = _ref(np.uint8(_NO)), _ref(matrix)
+    _dgemm(
+        no, no, size, size, size, _ref(1.0), data, width, data, width, _ref(0.0), _ref(out), width
+    )
+
+
+@kernel
+def eigenvalues(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Real and imaginary parts, by LAPACK; NaN if it fails. Padding is ignored."""
+    count = matrix.shape[0]
+    real, imaginary = np.full(count, np.nan), np.full(count, np.nan)
+    copy = matrix[:, :count].copy()
+    if not np.isfinite(copy.sum()):
+        return real, imaginary
+    work, failed = np.empty(70 * count), np.zeros(1, np.int32)
+    no, size, one = _ref(np.uint8(_NO)), _ref(np.int32(count)), _ref(np.int32(1))
+    _dgeev(
+        no, no, size, _ref(copy), size, _ref(real), _ref(imaginary), _ref(work), one, _ref(work),
+        one, _ref(work), _ref(np.int32(work.size)), _ref(failed),
+    )  # fmt: skip
+    if failed[0]:
+        real[:] = np.nan
+    return real, imaginary
+
+
+@inner
+def _pivot(matrix: np.ndarray, k: int) -> int:
+    """Bring the largest entry of column k, from row k down, to the diagonal."""
+    best, largest = k, abs(matrix[k, k])
+    for i in range(k + 1, matrix.shape[0]):
+        if abs(matrix[i, k]) > largest:
+            best, largest = i, abs(matrix[i, k])
+    if best != k:
+        for j in range(matrix.shape[1]):
+            matrix[k, j], matrix[best, j] = matrix[best, j], matrix[k, j]
+    return best
+
+
+@inner
+def eliminate(matrix: np.ndarray) -> float:
+    """Make a `padded` matrix upper triangular. Returns its determinant's sign, 0 if singular."""
+    sign = 1.0
+    for k in range(matrix.shape[0]):
+        if _pivot(matrix, k) != k:
+            sign = -sign
+        if not 0 < abs(matrix[k, k]) < np.inf:
+            return 0.0
+        sign *= np.sign(matrix[k, k])
+        reciprocal = -1 / matrix[k, k]
+        for i in range(k + 1, matrix.shape[0]):
+            if matrix[i, k] != 0:
+                add_row(matrix, i, matrix[i, k] * reciprocal, matrix, k)
+    return sign
+
+
+@inner
+def solve(augmented: np.ndarray, out: np.ndarray) -> float:
+    """Solve the `padded` system `[matrix | right side]` in place. Returns as `eliminate` does."""
+    size = augmented.shape[0]
+    sign = eliminate(augmented)
+    for i in range(size - 1, -1, -1):
+        rest = augmented[i, size]
+        for j in range(i + 1, size):
+            rest -= augmented[i, j] * out[j]
+        out[i] = rest / augmented[i, i] if sign else np.nan
+    return sign
+
+
+@kernel
+def invert(matrix: np.ndarray) -> float:
+    """Invert a `padded` matrix in place. Returns as `eliminate` does."""
+    order = np.empty(matrix.shape[0], np.int32)
+    if matrix.shape[0] < _LARGE:
+        return _gauss_jordan(matrix, order)
+    work, failed = np.empty(64 * order.size), np.zeros(1, np.int32)
+    size, width = _ref(np.int32(matrix.shape[0])), _ref(np.int32(matrix.shape[1]))
+    _dgetrf(size, size, _ref(matrix), width, _ref(order), _ref(failed))
+    sign = 1.0
+    for k in range(order.size):
+        sign *= np.sign(matrix[k, k]) * (1 if order[k] == k + 1 else -1)
+    _dgetri(
+        size, _ref(matrix), width, _ref(order), _ref(work), _ref(np.int32(work.size)), _ref(failed)
+    )
+    return sign if abs(sign) == 1 else 0.0
+
+
+@inner
+def _gauss_jordan(matrix: np.ndarray, order: np.ndarray) -> float:
+    size, sign = matrix.shape[0], 1.0
+    for k in range(size):
+        order[k] = _pivot(matrix, k)
+        pivot = matrix[k, k]
+        if not 0 < abs(pivot) < np.inf:
+            return 0.0
+        sign *= np.sign(pivot) * (1 if order[k] == k else -1)
+        reciprocal = 1 / pivot
+        for j in range(matrix.shape[1]):
+            matrix[k, j] *= reciprocal
+        for i in range(size):
+            factor = matrix[i, k]
+            if i != k and factor != 0:
+                add_row(matrix, i, -factor, matrix, k)
+                matrix[i, k] = -factor * reciprocal
+        matrix[k, k] = reciprocal
+    for k in range(size - 1, -1, -1):
+        other = order[k]
+        if other != k:
+            for i in range(size):
+                matrix[i, k], matrix[i, other] = matrix[i, other], matrix[i, k]
+    return sign

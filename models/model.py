@@ -1,0 +1,142 @@
+"""What the rest of ecosieve needs from a model: its parameters, equilibria and eigenvalues.
+
+A parameter set is one flat vector, `theta`. A batch of them is an array with a set in each row.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import inf
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from .errors import InputError, choose
+from .web import Web
+
+
+class Parameter(NamedTuple):
+    """A model's parameter.
+
+    `over` is "species" for one value each, "link", another of the model's dimensions, or None
+    for a single constant. `default` is a number or a prior's text, and applies where the preset
+    and the user are silent. Values must lie between `lower` and `upper`.
+    """
+
+    name: str
+    default: float | str
+    over: str | None = "species"
+    lower: float = -inf
+    upper: float = inf
+
+
+class Equilibria(NamedTuple):
+    """Each parameter set's equilibrium.
+
+    `shortfall` is negative where every species is present, otherwise says how far the set is
+    from that, and is NaN where the solver found nothing.
+    """
+
+    abundance: np.ndarray
+    shortfall: np.ndarray
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model(ABC):
+    """A family of ecosystem models, not yet tied to a web."""
+
+    name: str
+    parameters: tuple[Parameter, ...]
+
+    @abstractmethod
+    def on(self, web: Web) -> "System":
+        """The model on one web."""
+
+    def configured(self, **settings: Any) -> Self:
+        """The same model with other constants, as under `[model]` in a study file."""
+        parameters = {parameter.name: parameter for parameter in self.parameters}
+        for name, value in settings.items():
+            parameter = choose(f"constant of {self.name}", name, parameters)
+            if isinstance(value, bool) or not isinstance(value, int | float):
+                raise InputError(f"{name} must be a number. Put a distribution under [priors].")
+            if not (parameter.lower <= value <= parameter.upper and np.isfinite(value)):
+                raise InputError(
+                    f"{name} = {value} is out of range. "
+                    f"Give a value from {parameter.lower:g} to {parameter.upper:g}."
+                )
+            parameters[name] = parameter._replace(default=float(value))
+        return replace(self, parameters=tuple(parameters.values()))
+
+
+class System(ABC):
+    """A model on a web."""
+
+    def __init__(self, model: Model, web: Web) -> None:
+        self.model = model
+        self.web = web
+
+    @cached_property
+    def coords(self) -> Mapping[str, tuple[str, ...]]:
+        """The labels along each dimension that a parameter can run over."""
+        return {"species": self.web.species, "link": self.web.labels}
+
+    @cached_property
+    def slices(self) -> dict[str, slice]:
+        """Where each parameter lies in `theta`."""
+        slices, start = {}, 0
+        for parameter in self.model.parameters:
+            stop = start + (len(self.coords[parameter.over]) if parameter.over else 1)
+            slices[parameter.name], start = slice(start, stop), stop
+        return slices
+
+    @cached_property
+    def size(self) -> int:
+        """The length of `theta`."""
+        return max(place.stop for place in self.slices.values())
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """A name for each entry of `theta`, such as "growth[Fox]"."""
+        return tuple(
+            f"{name}[{label}]" if over else name
+            for name, _, over, *_ in self.model.parameters
+            for label in (self.coords[over] if over else [""])
+        )
+
+    def pack(self, **values: Any) -> np.ndarray:
+        """`theta` from values by name, broadcast together. Others keep their numeric default."""
+        given = {parameter.name: parameter.default for parameter in self.model.parameters} | values
+        blocks = []
+        for parameter in self.model.parameters:
+            if isinstance(given[parameter.name], str):
+                raise InputError(f"{parameter.name} has no value. Give it a number.")
+            block = np.asarray(given[parameter.name], dtype=float)
+            blocks.append(np.atleast_1d(block) if parameter.over else block[..., None])
+        theta = np.empty((*np.broadcast_shapes(*(block.shape[:-1] for block in blocks)), self.size))
+        for place, block in zip(self.slices.values(), blocks, strict=True):
+            theta[..., place] = block
+        return theta
+
+    def unpack(self, theta: np.ndarray) -> dict[str, np.ndarray]:
+        """Views of each parameter in `theta`; the inverse of `pack`."""
+        return {
+            name: theta[..., self.slices[name] if over else self.slices[name].start]
+            for name, _, over, *_ in self.model.parameters
+        }
+
+    @abstractmethod
+    def equilibria(self, theta: np.ndarray) -> Equilibria:
+        """The equilibrium of each set in a batch."""
+
+    @abstractmethod
+    def jacobians(self, theta: np.ndarray, abundance: np.ndarray) -> np.ndarray:
+        """The community matrix of each set in a batch, at these abundances."""
+
+    @abstractmethod
+    def leading_eigenvalues(self, theta: np.ndarray, abundance: np.ndarray) -> np.ndarray:
+        """The largest real part of each set's eigenvalues; NaN where there is no equilibrium."""
+
+    def decay_faster(self, theta: np.ndarray, abundance: np.ndarray, bound: float) -> np.ndarray:
+        """Whether each set's leading eigenvalue is below `bound`."""
+        return self.leading_eigenvalues(theta, abundance) < bound
