@@ -1,0 +1,177 @@
+"""The one place where input files are opened, unpacked and decoded."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import tomllib
+import zlib
+from pathlib import Path
+from typing import Any
+
+from ..models.errors import InputError, located
+from . import limits
+
+PACKINGS = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY": bz2.open, rb"\xfd7zXZ": lzma.open}
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+LATIN_CODE_PAGES = ("cp1252", "cp1250", "mac_roman", "cp850")
+OTHER_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+
+
+def read_bytes(path: str | Path) -> bytes:
+    """A file's content, unpacked if it is gzip, bzip2 or xz. Errors do not name the file."""
+    try:
+        if Path(path).is_dir():
+            raise InputError("this is a folder. Name a file in it.")
+        limits.within(Path(path).stat().st_size, limits.FILE_BYTES, "bytes in the file")
+        with open(path, "rb") as file:
+            content = file.read(limits.FILE_BYTES + 1)  # a pipe has no size
+    except InputError:
+        raise
+    except FileNotFoundError:
+        raise InputError("no such file. Check the name and the folder.") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be opened: {getattr(error, 'strerror', error)}.") from None
+    limits.within(len(content), limits.FILE_BYTES, "bytes in the file")
+    return _unpacked(content)
+
+
+def _unpacked(content: bytes) -> bytes:
+    for magic, unpack in PACKINGS.items():
+        if re.match(magic, content):
+            try:
+                with unpack(io.BytesIO(content)) as stream:
+                    content = stream.read(limits.UNPACKED_BYTES + 1)
+            except (OSError, EOFError, zlib.error, lzma.LZMAError):
+                raise InputError("the packed file is damaged or cut short. Copy it anew.") from None
+            limits.within(len(content), limits.UNPACKED_BYTES, "bytes once unpacked")
+            if any(re.match(magic, content) for magic in PACKINGS):
+                raise InputError("the file is packed twice over. Unpack it first.")
+            break
+    return content
+
+
+def decode(content: bytes) -> tuple[str, list[str]]:
+    """Text with plain line ends, and a note if its encoding had to be guessed."""
+    notes = []
+    stated = next((name for mark, name in MARKS.items() if content.startswith(mark)), None)
+    stated = stated or _unmarked_utf16(content)
+    try:
+        text = content.decode(stated or "utf-8")
+    except UnicodeDecodeError as error:
+        if stated:
+            raise InputError(
+                f"byte {error.start} is not valid {stated.upper()}. Save the file again as UTF-8."
+            ) from None
+        code_page = _code_page(content)
+        text = content.decode(code_page, errors="replace")
+        at = next((i for i, letter in enumerate(text) if not letter.isascii()), 0)
+        example = " ".join(text[max(at - 10, 0) : at + 10].split())
+        notes.append(
+            f"The file is not UTF-8, and was read as {code_page}. "
+            f"If {example!r} looks wrong, save it as UTF-8."
+        )
+    if "\0" in text:
+        raise InputError("this is not a text file. Save it as CSV or plain text, in UTF-8.")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n"), notes
+
+
+def _unmarked_utf16(content: bytes) -> str | None:
+    start = content[:2000]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) <= len(start) / 8 or min(even, odd) > max(even, odd) / 4:
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _code_page(content: bytes) -> str:
+    sample = b" ".join(word for word in content[:1_000_000].split() if not word.isascii())[:20_000]
+    if re.search(rb"[\x80-\xff]{4}", sample):  # whole words outside ASCII: not a Latin script
+        from charset_normalizer import from_bytes
+
+        if best := from_bytes(content[:1_000_000], cp_isolation=OTHER_CODE_PAGES).best():
+            return best.encoding
+    # Statistics cannot tell Latin code pages apart from a few names; their spelling often can.
+    return min(LATIN_CODE_PAGES, key=lambda page: _oddities(sample.decode(page, errors="replace")))
+
+
+def _oddities(text: str) -> int:
+    """Count characters that no name would hold where they stand."""
+    return sum(
+        letter == "\ufffd"
+        or (before.islower() and letter.isupper())
+        or (
+            before.isalpha() and not letter.isalpha() and letter not in "\u2019\u2013\u201d\xa0\xb2"
+        )
+        for before, letter in zip(" " + text, text, strict=False)
+        if not letter.isascii()
+    )
+
+
+def read_text(path: str | Path) -> tuple[str, list[str]]:
+    """A text file's content, whatever its encoding and line ends, and notes on any guess."""
+    with located(path):
+        return decode(read_bytes(path))
+
+
+def read_toml(path: str | Path) -> dict[str, Any]:
+    """A study or scenario file's content."""
+    text, _ = read_text(path)
+    with located(path):
+        limits.within(len(text), limits.SETTINGS_BYTES, "characters in a TOML file")
+        # The parser's time grows with the square of the depth of a dotted key.
+        part = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')"""
+        if re.search(rf"(?:\.[ \t]*+{part}[ \t]*+){{{limits.NESTING}}}", text):
+            limits.within(limits.NESTING + 1, limits.NESTING, "levels of nesting")
+        try:
+            settings = tomllib.loads(_plain_typography(text))
+        except RecursionError:
+            raise InputError(f"more than {limits.NESTING} levels of nesting.") from None
+        except ValueError as error:
+            raise InputError(_toml_problem(text, error)) from None
+        _check_nesting(settings, 1)
+        return settings
+
+
+def _plain_typography(text: str) -> str:
+    """Undo what word processors do to minus signs and spaces, outside quoted names."""
+    return re.sub(
+        r""""[^"\n]*"|'[^'\n]*'|[\u2212\xa0]""",
+        lambda found: {"\u2212": "-", "\xa0": " "}.get(found[0], found[0]),
+        text,
+    )
+
+
+def _toml_problem(text: str, error: ValueError) -> str:
+    place = re.search(r" \(at line (\d+), column \d+\)", str(error))
+    if not place:
+        return f"not valid TOML: {str(error)[:200]}."
+    line = text.split("\n")[int(place[1]) - 1].strip()[:200]
+    hints = {
+        r"[\u201c\u201d\u2018\u2019]": 'Use straight quotes (").',
+        r"=\s*-?\d+,\d": "Write decimals with a point.",
+        r"\\": "Write paths with / in place of \\.",
+        r"^\w+ +\w[^=]*=|=\s*[A-Za-z]": 'Put text, and names with spaces, in "quotes".',
+    }
+    hint = next(
+        (hint for pattern, hint in hints.items() if re.search(pattern, line)), "Correct it."
+    )
+    return (
+        f"line {place[1]}: {line!r} is not valid TOML ({str(error)[: place.start()][:200]}). {hint}"
+    )
+
+
+def _check_nesting(value: object, depth: int) -> None:
+    if isinstance(value, dict | list):
+        limits.within(depth, limits.NESTING, "levels of nesting")
+        for inner in value.values() if isinstance(value, dict) else value:
+            _check_nesting(inner, depth + 1)
