@@ -2,15 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, cast
 
 import numpy as np
 
 from .compiled import kernel
-from .equations import Equations, change, compile_form, jacobian, layout_of
-from .equilibrium import linear_equilibria
+from .equations import Equations, change, jacobian
+from .equilibrium import linear_equilibria, settled_equilibria
 from .model import Equilibria, Model, Parameter, System
 from .stability import decays_faster, leading_eigenvalue
+from .translate import Shape, compile_form, compile_whole, layout_of
 from .web import Web
 
 GROWTH = Parameter("growth", "Uniform(0, 5)")
@@ -24,7 +26,7 @@ def abundance(n: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Dynamics(Model):
-    """`dn_i/dt = own(n_i) + receive(n_i) * sum_j A_ij * exert(n_j)`.
+    """`dn_i/dt = own(n_i) + receive(n_i) * sum_j A_ij * exert(n_j)`, or else `change(n)`.
 
     Each function takes an abundance, then any of the parameters by name. It is compiled by numba
     and differentiated with complex numbers, so it compares `n.real`, never `n`.
@@ -32,14 +34,31 @@ class Dynamics(Model):
     much faster, sampler.
     """
 
-    own: Callable[..., Any]
+    own: Callable[..., Any] | None = None
     receive: Callable[..., Any] = abundance
     exert: Callable[..., Any] = abundance
+    change: Callable[..., Any] | None = None
     parameters: tuple[Parameter, ...] = (GROWTH, DEATH, INTERACTION)
+    dimensions: tuple[tuple[str, Callable[[Web], np.ndarray]], ...] = ()
     linear: bool = False
+    solver: str = "continuation"
+    immigration: bool = False
 
     def on(self, web: Web) -> "Community":
         return Community(self, web)
+
+
+@cache
+def _addresses(model: Dynamics) -> tuple[int, int, int]:
+    shape = Shape(
+        tuple(parameter.name for parameter in model.parameters),
+        tuple(parameter.over for parameter in model.parameters),
+        tuple(name for name, _ in model.dimensions),
+        model.immigration,
+    )
+    if model.change:
+        return compile_whole((model.change,), shape)
+    return compile_form((cast(Any, model.own), model.receive, model.exert), shape)
 
 
 class Community(System):
@@ -48,21 +67,25 @@ class Community(System):
     def __init__(self, model: Dynamics, web: Web) -> None:
         super().__init__(model, web)
         self.dynamics = model
-        self._layout = layout_of(self)
+        self._layout = layout_of(self, {})
 
     @property
     def equations(self) -> Equations:
         """What kernels take. Never store it: it cannot travel to another process."""
-        model = self.dynamics
-        shapes = tuple(Parameter(name, 0.0, over) for name, _, over, *_ in model.parameters)
-        addresses = compile_form((model.own, model.receive, model.exert), shapes)
-        return Equations(self._layout, len(self.web.species), *addresses)
+        return Equations(self._layout, len(self.web.species), *_addresses(self.dynamics))
+
+    @property
+    def solver_name(self) -> str:
+        """ "continuation" where `equilibria` is `settle`; "linear" for glv; or another solver."""
+        return "linear" if self.dynamics.linear else self.dynamics.solver
 
     def changes(self, theta: np.ndarray, abundance: np.ndarray) -> np.ndarray:
         """dn/dt for each set in a batch."""
         return _changes(self.equations, _batch(theta), _batch(abundance))
 
     def equilibria(self, theta: np.ndarray) -> Equilibria:
+        if not self.dynamics.linear:
+            return Equilibria(*settled_equilibria(self.equations, _batch(theta)))
         starts = cast(Any, tuple(self.slices[name].start for name in _LINEAR))
         return Equilibria(
             *linear_equilibria(

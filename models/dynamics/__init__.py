@@ -5,8 +5,16 @@ from typing import Any
 from ..errors import choose
 from ..model import Model
 from .glv import glv
+from .sublinear import bounded_sublinear, sublinear
 
-MODELS: dict[str, Model] = {model.name: model for model in (glv,)}
+MODELS: dict[str, Model] = {
+    model.name: model
+    for model in (
+        glv,
+        sublinear,
+        bounded_sublinear,
+    )
+}
 
 
 def model(name: str, **constants: Any) -> Model:
