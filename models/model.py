@@ -4,10 +4,11 @@ A parameter set is one flat vector, `theta`. A batch of them is an array with a 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf
+from types import MappingProxyType
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -48,6 +49,7 @@ class Model(ABC):
 
     name: str
     parameters: tuple[Parameter, ...]
+    settings: tuple[tuple[str, Any], ...] = field(default=(), compare=False, repr=False)
 
     @abstractmethod
     def on(self, web: Web) -> "System":
@@ -66,11 +68,23 @@ class Model(ABC):
                     f"Give a value from {parameter.lower:g} to {parameter.upper:g}."
                 )
             parameters[name] = parameter._replace(default=float(value))
-        return replace(self, parameters=tuple(parameters.values()))
+        return replace(self, parameters=tuple(parameters.values())).remembering(settings)
+
+    def remembering(self, settings: Mapping[str, Any]) -> Self:
+        """Note what `configured` was given, so that a stored study can repeat it."""
+        return replace(self, settings=tuple({**dict(self.settings), **settings}.items()))
 
 
 class System(ABC):
-    """A model on a web."""
+    """A model on a web.
+
+    `required` is what a study demands unless it says otherwise. If only some parameter sets make
+    sense, `admissible` tells which in a batch, and `restriction` says why.
+    """
+
+    required: Mapping[str, Any] = MappingProxyType({"feasible": True, "stable": True})
+    admissible: Callable[[np.ndarray], np.ndarray] | None = None
+    restriction = ""
 
     def __init__(self, model: Model, web: Web) -> None:
         self.model = model
@@ -80,6 +94,14 @@ class System(ABC):
     def coords(self) -> Mapping[str, tuple[str, ...]]:
         """The labels along each dimension that a parameter can run over."""
         return {"species": self.web.species, "link": self.web.labels}
+
+    @cached_property
+    def positions(self) -> dict[str, dict[str, int]]:
+        """Where each label lies along its dimension."""
+        return {
+            over: {label: k for k, label in enumerate(labels)}
+            for over, labels in self.coords.items()
+        }
 
     @cached_property
     def slices(self) -> dict[str, slice]:

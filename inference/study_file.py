@@ -1,0 +1,115 @@
+"""Study files: TOML whose sections are the arguments of `Study`."""
+
+import inspect
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..data.catalogue import locate
+from ..data.text import read_toml
+from ..data.webs import read_web
+from ..models.dynamics import model as built_in
+from ..models.errors import InputError, choose, located
+from ..models.web import Web
+from .observations import read_observations
+from .study import Study
+
+SECTIONS = ("web", "model", "priors", "require", "data", "vary")
+
+
+def is_study_file(source: str | os.PathLike[str]) -> bool:
+    return str(source).lower().endswith(".toml")
+
+
+def read_study(
+    source: str | os.PathLike[str],
+    *,
+    model: str | None = None,
+    priors: str | None = None,
+    **reading: Any,
+) -> Study:
+    """Read a study file, or a web file as a study with every default.
+
+    `model` and `priors` override the model's name and the preset. Other keywords are options of
+    `read_web`, and override those under `[web]`; `transpose=True` flips whatever the file says.
+    """
+    if not is_study_file(source):
+        return Study(read_web(source, **reading), model or "glv", priors or "classic")
+    path = locate(source)
+    sections = read_toml(path)
+    with located(source):
+        check_sections(sections)
+        if reading.pop("transpose", False):
+            reading["transpose"] = not sections.get("web", {}).get("transpose", False)
+        changes = {"web": reading, "model": model and {"name": model}, "priors": priors and {"preset": priors}}
+        for name, change in changes.items():
+            if change:
+                sections[name] = {**sections.get(name, {}), **change}
+        return build_study(sections, path.parent)
+
+
+def check_sections(sections: Mapping[str, Any]) -> None:
+    for name, section in sections.items():
+        choose("section", name, dict.fromkeys(SECTIONS))
+        if not isinstance(section, Mapping):
+            raise InputError(f"{name} must be a section. Write [{name}] on a line, with its keys below.")
+
+
+def build_study(sections: Mapping[str, Any], folder: Path) -> Study:
+    """The study in a file's sections. Paths are relative to `folder`; `[vary]` is left to sweeps."""
+    check_sections(sections)
+    reading, settings = dict(sections.get("web", {})), dict(sections.get("model", {}))
+    priors = sections.get("priors", {})
+    with located("[web]"):
+        producers = reading.pop("producers", None)
+        if producers is not None and not isinstance(producers, list):
+            raise InputError('producers must be a list, such as ["Grass"].')
+        web = _web(reading, folder) if reading else None
+    with located("[model]"):
+        name, file = settings.pop("name", "glv"), settings.pop("file", None)
+        model = built_in(name, **settings)
+        if file is not None:
+            from ..data.model_files import read_model_file
+
+            if web is not None:
+                raise InputError("file takes the place of [web]. Remove one of them.")
+            web, priors = read_model_file(name, _path(file, folder), priors)
+    data = None
+    if "data" in sections:
+        with located("[data]"):
+            data, web = read_observations(sections["data"], folder, web)
+    return Study(web, model, priors, sections.get("require", {}), data=data, producers=producers)
+
+
+def _web(reading: dict[str, Any], folder: Path) -> Web:
+    if "generator" in reading:
+        from ..models.generators import generate_web
+
+        return generate_web(reading.pop("generator"), **reading)
+    options = dict.fromkeys(("file", "generator", "producers", *list(inspect.signature(read_web).parameters)[1:]))
+    for key in reading:
+        choose("key", key, options)
+    if "file" not in reading:
+        raise InputError('names no web. Add file = "web.csv", or a generator.')
+    if not isinstance(reading.get("transpose", False), bool):
+        raise InputError("transpose must be true or false.")
+    file = reading.pop("file")
+    if isinstance(file, Mapping):
+        return read_web({kind: _source(layer, folder) for kind, layer in file.items()}, **reading)
+    if isinstance(file, list):
+        return read_web([_source(layer, folder) for layer in file], **reading)
+    return read_web(_source(file, folder), **reading)
+
+
+def _path(file: Any, folder: Path) -> Path:
+    return locate(_source(file, folder))
+
+
+def _source(file: Any, folder: Path) -> Path | str:
+    """A path beside the study file, or else a name from the catalogue, which keeps its options."""
+    if not isinstance(file, str) or not file or "\0" in file:
+        raise InputError('file must be a path in quotes, such as "web.csv".')
+    path = folder / Path(file.replace("\\", "/")).expanduser()
+    named = file.startswith("example:") or (file.isidentifier() and not os.path.exists(path))
+    return file if named else path
