@@ -13,13 +13,14 @@ _STEPS = 300
 
 @kernel
 def settle(equations: Equations, theta: np.ndarray, n: np.ndarray) -> float:
-    """Fill `n` with the equilibrium reached from every abundance at 1. Returns the shortfall.
+    """Fill `n` with the equilibrium reached from the model's start, by default every abundance 1.
 
-    That is minus the smallest abundance where every species is present; the fastest decline per
+    Returns minus the smallest abundance where every species is present; the fastest decline per
     head among those that die out, which are set to 0; or NaN where nothing is found.
     """
+    start = equations.layout[-1]
     for i in range(n.size):
-        n[i] = 1.0
+        n[i] = 1.0 if start < 0 else theta[start + i]
     return relax(equations, theta, n)
 
 
@@ -135,6 +136,39 @@ def settled_equilibria(equations: Equations, theta: np.ndarray) -> tuple[np.ndar
     abundance, shortfall = np.empty((len(theta), equations.species)), np.empty(len(theta))
     for k in range(len(theta)):
         shortfall[k] = settle(equations, theta[k], abundance[k])
+    return abundance, shortfall
+
+
+@kernel
+def newton_equilibria(equations: Equations, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Plain Newton from ones, as in Cicchini's report. It often leaves the positive abundances."""
+    size = equations.species
+    abundance, shortfall = np.ones((len(theta), size)), np.full(len(theta), np.nan)
+    matrix, system = np.empty((size, size)), padded(size, size + 1)
+    flow, step, work = np.empty(size), np.empty(size), np.empty(2 * size)
+    for k in range(len(theta)):
+        n = abundance[k]
+        for _ in range(100):
+            change(equations, theta[k], n, flow, work)
+            jacobian(equations, theta[k], n, matrix, work)
+            root, worst = True, -np.inf
+            for i in range(size):
+                scale = 0.0
+                for j in range(size):
+                    system[i, j] = matrix[i, j]
+                    scale += abs(matrix[i, j] * n[j])
+                system[i, size] = flow[i]
+                balanced = n[i] != 0 and abs(flow[i]) <= _TOLERANCE * scale < np.inf
+                root &= balanced or (abs(n[i]) < 1e-20 and abs(flow[i]) < 1e-20)
+                worst = max(worst, -n[i] if balanced else abs(matrix[i, i]))
+            if root:
+                shortfall[k] = worst
+            if root or solve(system, step) == 0:
+                break
+            for i in range(size):
+                n[i] -= step[i]
+        if np.isnan(shortfall[k]):
+            _unsolved(n)
     return abundance, shortfall
 
 

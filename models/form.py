@@ -1,16 +1,20 @@
 """Population dynamics in continuous time: the shared form, and what follows from it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
-from typing import Any, cast
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from types import FunctionType
+from typing import Any, Self
 
 import numpy as np
+from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
-from .compiled import kernel
+from .compiled import fingerprint, kernel
 from .equations import Equations, change, jacobian
-from .equilibrium import linear_equilibria, settled_equilibria
+from .equilibrium import linear_equilibria, newton_equilibria, settled_equilibria
+from .errors import InputError, choose, located, unknown
 from .model import Equilibria, Model, Parameter, System
+from .probe import check_derivatives, check_result, uncompilable
 from .stability import decays_faster, leading_eigenvalue
 from .translate import Shape, compile_form, compile_whole, layout_of
 from .web import Web
@@ -18,6 +22,7 @@ from .web import Web
 GROWTH = Parameter("growth", "Uniform(0, 5)")
 DEATH = Parameter("death", 0.0)
 INTERACTION = Parameter("interaction", "Uniform(0, 1)", over="link")
+IMMIGRATION = Parameter("immigration", 0.0, lower=0)
 
 
 def abundance(n: Any) -> Any:
@@ -28,8 +33,13 @@ def abundance(n: Any) -> Any:
 class Dynamics(Model):
     """`dn_i/dt = own(n_i) + receive(n_i) * sum_j A_ij * exert(n_j)`, or else `change(n)`.
 
-    Each function takes an abundance, then any of the parameters by name. It is compiled by numba
-    and differentiated with complex numbers, so it compares `n.real`, never `n`.
+    Each function takes an abundance, then any of the parameters by name; `change` takes and
+    returns arrays, and gets `interaction` as a matrix. They are compiled by numba and
+    differentiated with complex numbers, so they compare `n.real`, never `n`.
+
+    `dimensions` names further things that parameters run over, each with a function that lists
+    them for a web as rows of species, the affected one first. `positive` names the parameters that
+    cannot be 0, and `start` one that holds the abundances from which the solver sets out.
     `linear` declares that the equilibrium solves `A n = death - growth`, which has its own,
     much faster, sampler.
     """
@@ -39,26 +49,63 @@ class Dynamics(Model):
     exert: Callable[..., Any] = abundance
     change: Callable[..., Any] | None = None
     parameters: tuple[Parameter, ...] = (GROWTH, DEATH, INTERACTION)
-    dimensions: tuple[tuple[str, Callable[[Web], np.ndarray]], ...] = ()
+    dimensions: tuple[tuple[str, Callable[[Web], Any]], ...] = ()
+    positive: tuple[str, ...] = ()
+    start: str | None = None
     linear: bool = False
     solver: str = "continuation"
     immigration: bool = False
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "parameters", tuple(self.parameters))
+        over = {parameter.name: parameter.over for parameter in self.parameters}
+        choose("solver", self.solver, _SOLVERS)
+        with located(f"model {self.name!r}"):
+            if (self.own is None) == (self.change is None):
+                raise InputError("give either own=, or a whole right-hand side as change=.")
+            for function in self.functions:
+                if not isinstance(getattr(function, "py_func", function), FunctionType):
+                    raise InputError(f"{function!r} is not a Python function. Wrap it in a def.")
+            if self.own and over.get("interaction") != "link":
+                raise InputError('parameters lacks "interaction", with over="link". Add it.')
+            if self.start and over.get(self.start) != "species":
+                raise unknown("start", self.start, (n for n in over if over[n] == "species"))
+            known = ["species", "link", *dict(self.dimensions)]
+            for dimension in filter(None, over.values()):
+                choose("dimension", dimension, dict.fromkeys(known))
+
+    @property
+    def functions(self) -> tuple[Any, ...]:
+        return (self.change,) if self.change else (self.own, self.receive, self.exert)
+
     def on(self, web: Web) -> "Community":
         return Community(self, web)
 
+    def configured(self, **settings: Any) -> Self:
+        """The same model with other constants, an `immigration` rate or another `solver`."""
+        model = self.remembering(settings)
+        if "immigration" in settings and "immigration" not in (p.name for p in self.parameters):
+            # No closed form survives a constant inflow.
+            model = replace(
+                model,
+                parameters=(*self.parameters, IMMIGRATION),
+                immigration=True,
+                linear=False,
+                solver=self.solver if self.solver in _GENERAL else Dynamics.solver,
+            )
+        if "solver" in settings:
+            solver = settings.pop("solver")
+            choose("solver", solver, _GENERAL)
+            model = replace(model, solver=solver, linear=False)
+        known = [*(parameter.name for parameter in self.parameters), "immigration", "solver"]
+        for name, value in settings.items():
+            choose(f"setting of {self.name}", name, dict.fromkeys(known))
+            if name in self.positive and isinstance(value, int | float) and value <= 0:
+                raise InputError(f"{name} = {value} is out of range. Give a value above 0.")
+        return Model.configured(model, **settings)
 
-@cache
-def _addresses(model: Dynamics) -> tuple[int, int, int]:
-    shape = Shape(
-        tuple(parameter.name for parameter in model.parameters),
-        tuple(parameter.over for parameter in model.parameters),
-        tuple(name for name, _ in model.dimensions),
-        model.immigration,
-    )
-    if model.change:
-        return compile_whole((model.change,), shape)
-    return compile_form((cast(Any, model.own), model.receive, model.exert), shape)
+
+_compiled: dict[tuple[Any, ...], tuple[int, int, int]] = {}
 
 
 class Community(System):
@@ -67,47 +114,126 @@ class Community(System):
     def __init__(self, model: Dynamics, web: Web) -> None:
         super().__init__(model, web)
         self.dynamics = model
-        self._layout = layout_of(self, {})
+        self.tables = {name: np.asarray(rows(web), np.int64) for name, rows in model.dimensions}
+        start = self.slices[model.start].start if model.start else -1
+        self._layout = layout_of(self, self.tables, start)
+
+    @cached_property
+    def coords(self) -> Mapping[str, tuple[str, ...]]:
+        names = self.web.species
+        further = {
+            dimension: tuple(
+                f"{' and '.join(names[j] for j in others)} on {names[i]}" for i, *others in table
+            )
+            for dimension, table in self.tables.items()
+        }
+        return {**super().coords, **further}
+
+    @cached_property
+    def _identity(self) -> tuple[Any, ...]:
+        # By content, so that a model that has been pickled is not compiled again.
+        names, _, over, *_ = zip(*self.model.parameters, strict=True)
+        shape = Shape(names, over, tuple(self.tables), self.dynamics.immigration)
+        return shape, *map(fingerprint, self.dynamics.functions)
 
     @property
     def equations(self) -> Equations:
         """What kernels take. Never store it: it cannot travel to another process."""
-        return Equations(self._layout, len(self.web.species), *_addresses(self.dynamics))
+        if self._identity not in _compiled:
+            with located(f"model {self.model.name!r}"):
+                _compiled[self._identity] = self._compile()
+        return Equations(self._layout, len(self.web.species), *_compiled[self._identity])
+
+    def _compile(self) -> tuple[int, int, int]:
+        model = self.dynamics
+        built_in = all(str(f.__module__).startswith(str(__package__)) for f in model.functions)
+        try:
+            translate = compile_whole if model.change else compile_form
+            addresses = translate(model.functions, self._identity[0])
+        except (NumbaError, UnsupportedBytecodeError) as error:
+            raise uncompilable(error) from None
+        if not built_in:
+            equations = Equations(self._layout, len(self.web.species), *addresses)
+            if model.change:
+                check_result(self, model.change, self.tables)
+            check_derivatives(self, equations)
+        return addresses
 
     @property
     def solver_name(self) -> str:
-        """ "continuation" where `equilibria` is `settle`; "linear" for glv; or another solver."""
+        """How equilibria are found. With "continuation", `equilibria` is `settle`."""
         return "linear" if self.dynamics.linear else self.dynamics.solver
 
     def changes(self, theta: np.ndarray, abundance: np.ndarray) -> np.ndarray:
         """dn/dt for each set in a batch."""
-        return _changes(self.equations, _batch(theta), _batch(abundance))
+        return _changes(self.equations, *self._paired(theta, abundance))
 
     def equilibria(self, theta: np.ndarray) -> Equilibria:
-        if not self.dynamics.linear:
-            return Equilibria(*settled_equilibria(self.equations, _batch(theta)))
-        starts = cast(Any, tuple(self.slices[name].start for name in _LINEAR))
-        return Equilibria(
-            *linear_equilibria(
-                _batch(theta), len(self.web.species), self.web.affected, self.web.affecting, starts
-            )
-        )
+        return Equilibria(*_SOLVERS[self.solver_name](self, _batch(theta, self.size)))
+
+    def survivors(self, theta: np.ndarray) -> np.ndarray:
+        """Each set's abundances after extinctions: 0 for those that die out, NaN if unsolved.
+
+        No species that is gone could invade. Whether the rest are stable is a separate question.
+        """
+        theta = _batch(theta, self.size)
+        abundance, shortfall = self.equilibria(theta)
+        if self.solver_name != "continuation":
+            abundance[~(shortfall < 0)] = _settled(self, theta[~(shortfall < 0)])[0]
+        return abundance
 
     def jacobians(self, theta: np.ndarray, abundance: np.ndarray) -> np.ndarray:
-        return _jacobians(self.equations, _batch(theta), _batch(abundance))
+        return _jacobians(self.equations, *self._paired(theta, abundance))
 
     def leading_eigenvalues(self, theta: np.ndarray, abundance: np.ndarray) -> np.ndarray:
-        return _leading(self.equations, _batch(theta), _batch(abundance))
+        return _leading(self.equations, *self._paired(theta, abundance))
 
     def decay_faster(self, theta: np.ndarray, abundance: np.ndarray, bound: float) -> np.ndarray:
-        return _decay_faster(self.equations, _batch(theta), _batch(abundance), float(bound))
+        return _decay_faster(self.equations, *self._paired(theta, abundance), float(bound))
+
+    def _paired(self, theta: np.ndarray, abundance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Batches of one length, as kernels check no bounds. A single row goes with every other."""
+        theta, abundance = _batch(theta, self.size), _batch(abundance, len(self.web.species))
+        if len(theta) == len(abundance):
+            return theta, abundance
+        count = np.broadcast_shapes(theta.shape[:1], abundance.shape[:1])
+        return tuple(np.broadcast_to(x, count + x.shape[1:]).copy() for x in (theta, abundance))  # pyright: ignore
 
 
-_LINEAR = ("growth", "death", "interaction")
+def _batch(values: np.ndarray, width: int) -> np.ndarray:
+    batch = np.require(np.atleast_2d(values), float, ["C", "W"])
+    if batch.shape[1:] != (width,):
+        raise InputError(f"an array has shape {np.shape(values)}. Give rows of {width} values.")
+    return batch
 
 
-def _batch(values: np.ndarray) -> np.ndarray:
-    return np.require(np.atleast_2d(values), float, ["C", "W"])
+Solved = tuple[np.ndarray, np.ndarray]
+
+
+def _settled(community: Community, theta: np.ndarray) -> Solved:
+    return settled_equilibria(community.equations, theta)
+
+
+def _newton(community: Community, theta: np.ndarray) -> Solved:
+    return newton_equilibria(community.equations, theta)
+
+
+def _linear(community: Community, theta: np.ndarray) -> Solved:
+    web = community.web
+    starts: Any = tuple(community.slices[p.name].start for p in (GROWTH, DEATH, INTERACTION))
+    return linear_equilibria(theta, len(web.species), web.affected, web.affecting, starts)
+
+
+def _log_linear(community: Community, theta: np.ndarray) -> Solved:
+    """`A ln n = death - growth`. An abundance that no float can hold counts as unsolved."""
+    logarithms, _ = _linear(community, theta)
+    logarithms[~(np.abs(logarithms).max(axis=1) < 300)] = np.nan
+    abundance = np.exp(logarithms)
+    return abundance, -abundance.min(axis=1)
+
+
+_GENERAL = {"continuation": _settled, "newton": _newton}
+_SOLVERS = _GENERAL | {"linear": _linear, "log-linear": _log_linear}
 
 
 @kernel

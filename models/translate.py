@@ -7,13 +7,14 @@ positions, never users' words.
 
 import inspect
 from collections.abc import Callable, Mapping
+from types import FunctionType
 from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 from numba import carray
 
-from .compiled import address_of, inner
+from .compiled import address_of, fingerprint, inner
 from .errors import unknown
 from .model import System
 
@@ -38,11 +39,12 @@ class Shape(NamedTuple):
         return 2 + len(self.names)
 
 
-def layout_of(system: System, dimensions: Mapping[str, np.ndarray]) -> np.ndarray:
+def layout_of(system: System, dimensions: Mapping[str, np.ndarray], start: int) -> np.ndarray:
     """The integers that compiled code needs, end to end.
 
     They are: counts of species and links; where each parameter starts; each row's first link; each
-    link's column; the length of `theta`; then each further dimension's shape and entries.
+    link's column; the length of `theta`; each further dimension's shape and entries; and last,
+    where `theta` has the abundances that the solver starts from, or -1.
     """
     web = system.web
     starts = [place.start for place in system.slices.values()]
@@ -50,7 +52,7 @@ def layout_of(system: System, dimensions: Mapping[str, np.ndarray]) -> np.ndarra
     parts = [[len(web.species), len(web.links)], starts, rows, web.affecting, [system.size]]
     for table in dimensions.values():
         parts += [table.shape, table.ravel()]
-    return np.concatenate(parts).astype(np.int64)
+    return np.concatenate([*parts, [start]]).astype(np.int64)
 
 
 def _arguments(function: Function, places: Mapping[str, str]) -> list[str]:
@@ -64,7 +66,17 @@ def _arguments(function: Function, places: Mapping[str, str]) -> list[str]:
 def _define(lines: list[str], **names: Any) -> Function:
     scope = {"__name__": __name__, **names}
     exec("\n    ".join(lines), scope)
-    return scope["bound"]
+    return _distinct(scope["bound"])
+
+
+def _distinct(function: Function) -> Function:
+    """A copy named after its contents: code loaded from disk finds its callees by name."""
+    source = getattr(function, "py_func", function)
+    copy = FunctionType(
+        source.__code__, source.__globals__, None, source.__defaults__, source.__closure__
+    )
+    copy.__qualname__ = f"{source.__name__}_{fingerprint(source)[:16]}"
+    return copy
 
 
 @inner
@@ -101,7 +113,7 @@ def _scalar(function: Function, shape: Shape) -> tuple[Function, Function, Funct
         *(f"dtheta[{place}] += weight * {derivative(k)}" for k, place in enumerate(places, 1)),
         f"return weight * {derivative(0)}",
     ]
-    names = {"f": inner(function), "step": _step, "limit": _limit}
+    names = {"f": inner(_distinct(function)), "step": _step, "limit": _limit}
     return tuple(inner(_define(lines, **names)) for lines in (value, slope, pull))  # pyright: ignore
 
 
@@ -113,20 +125,16 @@ def compile_form(functions: tuple[Function, ...], shape: Shape) -> tuple[int, in
     interaction, rows = shape.start("interaction"), shape.rows
     inflow = shape.start("immigration") if shape.immigration else 0
 
-    @inner
-    def felt(layout: Any, theta: Any, exerted: Any, i: int) -> float:
-        strengths, columns = layout[interaction], rows + layout[0] + 1
-        total = 0.0
-        for link in range(layout[rows + i], layout[rows + i + 1]):
-            total += theta[strengths + link] * exerted[layout[columns + link]]
-        return total
-
     def form_change(layout: Any, theta: Any, n: Any, out: Any, exerted: Any) -> None:
-        for j in range(layout[0]):
+        size = layout[0]
+        strengths, columns = layout[interaction], rows + size + 1
+        for j in range(size):
             exerted[j] = exert(n[j], layout, theta, j)
-        for i in range(layout[0]):
-            received = receive(n[i], layout, theta, i) * felt(layout, theta, exerted, i)
-            out[i] = own(n[i], layout, theta, i) + received
+        for i in range(size):
+            total = 0.0
+            for link in range(layout[rows + i], layout[rows + i + 1]):
+                total += theta[strengths + link] * exerted[layout[columns + link]]
+            out[i] = own(n[i], layout, theta, i) + receive(n[i], layout, theta, i) * total
             if inflow:
                 out[i] += theta[layout[inflow] + i]
 
@@ -208,7 +216,7 @@ def _whole(function: Function, shape: Shape) -> Function:
         places[name] = f"matrix(layout, {shape.rows}, {values})" if over == "link" else values
     inflow = f" + {places['immigration']}" if shape.immigration else ""
     call = f"return f(n, {', '.join(_arguments(function, places))}){inflow}"
-    names = {"f": _allocating(function), "matrix": _matrix, "table": _table}
+    names = {"f": _allocating(_distinct(function)), "matrix": _matrix, "table": _table}
     return _allocating(_define(["def bound(n, layout, theta):", call], **names))
 
 
@@ -225,6 +233,7 @@ def compile_whole(functions: tuple[Function, ...], shape: Shape) -> tuple[int, i
     whole, rows = _whole(functions[0], shape), shape.rows
 
     @_allocating
+    @_distinct
     def slopes(n: Any, layout: Any, theta: Any, nudged: Any, k: int) -> np.ndarray:
         value = nudged[k].real
         nudged[k] = complex(value, _step(value))

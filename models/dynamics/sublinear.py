@@ -1,12 +1,10 @@
 """Sublinear growth (Hatton et al. 2024), and its bounded form (Aguadé-Gorgorió et al. 2025)."""
 
 from dataclasses import replace
-from math import nextafter
 
 from ..form import DEATH, GROWTH, INTERACTION, Dynamics
 from ..model import Parameter
 
-POSITIVE = nextafter(0, 1)
 
 
 def own(n: float, growth: float, death: float, k: float, n0: float, floor: float) -> float:
@@ -22,9 +20,10 @@ sublinear = Dynamics(
         GROWTH,
         DEATH,
         INTERACTION,
-        Parameter("k", 2 / 3, over=None, lower=POSITIVE, upper=1),
-        Parameter("n0", 1.0, over=None, lower=POSITIVE),
+        Parameter("k", 2 / 3, over=None, lower=0, upper=1),
+        Parameter("n0", 1.0, over=None, lower=0),
         Parameter("floor", 0.0, over=None, lower=0),
     ),
+    positive=("k", "n0"),
 )
 bounded_sublinear = replace(sublinear, name="bounded-sublinear").configured(floor=0.07)

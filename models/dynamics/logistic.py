@@ -1,0 +1,19 @@
+"""Logistic growth to a carrying capacity, with interactions on top."""
+
+from ..form import DEATH, GROWTH, INTERACTION, Dynamics
+from ..model import Parameter
+
+CAPACITY = Parameter("capacity", 1.0, lower=0)
+
+
+def own(n: float, growth: float, death: float, capacity: float) -> float:
+    return growth * n * (1 - n / capacity) - death * n
+
+
+logistic = Dynamics(
+    name="logistic",
+    own=own,
+    parameters=(GROWTH, DEATH, INTERACTION, CAPACITY),
+    positive=("capacity",),
+    start="capacity",
+)

@@ -1,0 +1,89 @@
+"""Running members through time."""
+
+from functools import singledispatch
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .errors import InputError
+from .form import Community
+from .integrate_loop import Accuracy, Status, Trajectories, run_members
+from .model import System
+from .schedule import NOTHING, Schedule, timetable
+
+__all__ = ["Accuracy", "Status", "Trajectories", "blank_trajectories", "simulate"]
+
+_USUAL = Accuracy()
+
+
+@singledispatch
+def simulate(
+    system: System,
+    theta: ArrayLike,
+    start: ArrayLike,
+    times: ArrayLike,
+    schedule: Schedule = NOTHING,
+    *,
+    extinct_below: ArrayLike = 0.0,
+    accuracy: Accuracy = _USUAL,
+) -> Trajectories:
+    """Run a batch of parameter sets from the abundances `start`, which hold at `times[0]`.
+
+    `theta`, `start` and `extinct_below` have a row for each member, or one for all. A species is
+    lost when it falls below its threshold, unless immigrants support it. A member that cannot be
+    finished gets a `Status` that says why. Each kind of `System` registers its own way to run.
+    """
+    raise InputError(f"the model {system.model.name} cannot be run through time. Choose another.")
+
+
+def blank_trajectories(members: int, times: int, species: int) -> Trajectories:
+    """Room for a result, in which every member finished and none lost a species."""
+    return Trajectories(
+        abundance=np.full((members, times, species), np.nan),
+        status=np.zeros(members, np.int8),
+        stopped_at=np.full(members, np.nan),
+        extinct_at=np.full((members, species), np.nan),
+        steps=np.zeros((members, 2), np.int64),
+    )
+
+
+@simulate.register(Community)
+def _integrate(
+    system: Community,
+    theta: ArrayLike,
+    start: ArrayLike,
+    times: ArrayLike,
+    schedule: Schedule = NOTHING,
+    *,
+    extinct_below: ArrayLike = 0.0,
+    accuracy: Accuracy = _USUAL,
+) -> Trajectories:
+    times = np.array(times, float)
+    if times.ndim != 1 or not (times.size and np.isfinite(times).all()):
+        raise InputError("times must be a list of numbers, the first being that of the start.")
+    if (np.diff(times) < 0).any():
+        raise InputError("times must not decrease. Sort them.")
+    equations = system.equations
+    given = [np.atleast_2d(np.asarray(part, float)) for part in (theta, start, extinct_below)]
+    widths = (system.size, equations.species, equations.species)
+    try:
+        (count,) = np.broadcast_shapes(*(part.shape[:-1] for part in given))
+        theta, start, extinct_below = (
+            np.array(np.broadcast_to(part, (count, width)), order="C")
+            for part, width in zip(given, widths, strict=True)
+        )
+    except ValueError:
+        raise InputError(
+            f"each member needs {widths[0]} parameters and {widths[1]} abundances, but theta has "
+            f"the shape {given[0].shape} and start {given[1].shape}."
+        ) from None
+    out = blank_trajectories(count, times.size, equations.species)
+    run_members(
+        equations,
+        (theta, start, extinct_below),
+        timetable(schedule, times[0], times[-1]),
+        times,
+        Accuracy(float(accuracy.tolerance), int(accuracy.max_steps)),
+        out,
+    )
+    return out
