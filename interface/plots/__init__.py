@@ -1,0 +1,20 @@
+"""Plots. Each is a function that returns a Matplotlib figure."""
+
+from importlib import import_module
+from typing import Any
+
+# Name -> module. Matplotlib is imported only when a plot is first asked for.
+_MODULES = {
+    "save": "style",
+}
+__all__ = sorted(_MODULES)  # pyright: ignore[reportUnsupportedDunderAll]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_MODULES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
