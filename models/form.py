@@ -37,9 +37,10 @@ class Dynamics(Model):
     returns arrays, and gets `interaction` as a matrix. They are compiled by numba and
     differentiated with complex numbers, so they compare `n.real`, never `n`.
 
-    `dimensions` names further things that parameters run over, each with a function that lists
-    them for a web as rows of species, the affected one first. `positive` names the parameters that
-    cannot be 0, and `start` one that holds the abundances from which the solver sets out.
+    `dimensions` names further things that parameters run over, each with a function that maps
+    their labels on a web to rows of integers; `change` gets those rows under the same name.
+    `positive` names the parameters that cannot be 0, and `start` one that holds the abundances
+    from which the solver sets out.
     `linear` declares that the equilibrium solves `A n = death - growth`, which has its own,
     much faster, sampler.
     """
@@ -49,7 +50,7 @@ class Dynamics(Model):
     exert: Callable[..., Any] = abundance
     change: Callable[..., Any] | None = None
     parameters: tuple[Parameter, ...] = (GROWTH, DEATH, INTERACTION)
-    dimensions: tuple[tuple[str, Callable[[Web], Any]], ...] = ()
+    dimensions: tuple[tuple[str, Callable[[Web], Mapping[str, Any]]], ...] = ()
     positive: tuple[str, ...] = ()
     start: str | None = None
     linear: bool = False
@@ -114,20 +115,15 @@ class Community(System):
     def __init__(self, model: Dynamics, web: Web) -> None:
         super().__init__(model, web)
         self.dynamics = model
-        self.tables = {name: np.asarray(rows(web), np.int64) for name, rows in model.dimensions}
+        listed = {name: rows(web) for name, rows in model.dimensions}
+        self._labels = {name: tuple(rows) for name, rows in listed.items()}
+        self.tables = {name: _table(list(rows.values())) for name, rows in listed.items()}
         start = self.slices[model.start].start if model.start else -1
         self._layout = layout_of(self, self.tables, start)
 
     @cached_property
     def coords(self) -> Mapping[str, tuple[str, ...]]:
-        names = self.web.species
-        further = {
-            dimension: tuple(
-                f"{' and '.join(names[j] for j in others)} on {names[i]}" for i, *others in table
-            )
-            for dimension, table in self.tables.items()
-        }
-        return {**super().coords, **further}
+        return {**super().coords, **self._labels}
 
     @cached_property
     def _identity(self) -> tuple[Any, ...]:
@@ -198,6 +194,10 @@ class Community(System):
             return theta, abundance
         count = np.broadcast_shapes(theta.shape[:1], abundance.shape[:1])
         return tuple(np.broadcast_to(x, count + x.shape[1:]).copy() for x in (theta, abundance))  # pyright: ignore
+
+
+def _table(rows: list[Any]) -> np.ndarray:
+    return np.array(rows, np.int64).reshape(len(rows), -1 if rows else 0)
 
 
 def _batch(values: np.ndarray, width: int) -> np.ndarray:

@@ -4,8 +4,18 @@ from typing import Any
 
 from ..errors import choose
 from ..model import Model
+from .allee import allee
+from .alpha_beta_gamma import alpha_beta_gamma
+from .bimler_baker import bimler_baker
+from .competition import competition
 from .glv import glv
+from .gompertz import gompertz
+from .leslie_gower import leslie_gower
+from .logistic import logistic
+from .macarthur import macarthur
 from .sublinear import bounded_sublinear, sublinear
+from .three_way import three_way
+from .type_ii import type_ii
 
 MODELS: dict[str, Model] = {
     model.name: model
@@ -13,6 +23,16 @@ MODELS: dict[str, Model] = {
         glv,
         sublinear,
         bounded_sublinear,
+        alpha_beta_gamma,
+        gompertz,
+        logistic,
+        allee,
+        competition,
+        macarthur,
+        leslie_gower,
+        three_way,
+        type_ii,
+        bimler_baker,
     )
 }
 

@@ -6,7 +6,6 @@ from ..form import DEATH, GROWTH, INTERACTION, Dynamics
 from ..model import Parameter
 
 
-
 def own(n: float, growth: float, death: float, k: float, n0: float, floor: float) -> float:
     if n.real < floor.real:  # growth per head stops rising, so a rare species can die out
         return growth * n * (floor / n0) ** (k - 1) - death * n

@@ -12,13 +12,13 @@ from ..model import Parameter
 from ..web import Web
 
 
-def triples(web: Web) -> np.ndarray:
-    rows = [
-        (i, j, k)
-        for i in range(len(web.species))
+def triples(web: Web) -> dict[str, tuple[int, int, int]]:
+    names = web.species
+    return {
+        f"{names[j]} and {names[k]} on {names[i]}": (i, j, k)
+        for i in range(len(names))
         for j, k in combinations(web.affecting[(web.affected == i) & (web.affecting != i)], 2)
-    ]
-    return np.reshape(rows, (-1, 3))
+    }
 
 
 def change(
