@@ -24,6 +24,14 @@ def check_writable(path: str | os.PathLike[str]) -> None:
         raise _unwritable(path, error) from None
 
 
+def check_output(path: str | os.PathLike[str], *inputs: str | os.PathLike[str] | None) -> None:
+    """`check_writable`, and refuse to write over one of the command's own inputs."""
+    check_writable(path)
+    for source in inputs:
+        if source and all(map(os.path.exists, (source, path))) and os.path.samefile(source, path):
+            raise InputError(f"{path}: is an input of this command. Choose another output.")
+
+
 @contextmanager
 def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a temporary path, which replaces `path` once it is written whole."""

@@ -38,6 +38,27 @@ def save_result(result: "DataTree", path: str | os.PathLike[str]) -> None:
         temporary.write_bytes(content.getbuffer())
 
 
+def keep_result(result: "DataTree", path: str | os.PathLike[str]) -> str | os.PathLike[str]:
+    """Save a result, beside `path` if it is untrustworthy and would replace a good one there."""
+    if not result.attrs.get("converged", 1) and _is_good(Path(path)):
+        path = Path(path).with_suffix(f".unfinished{Path(path).suffix}")
+    save_result(result, path)
+    return path
+
+
+def _is_good(path: Path) -> bool:
+    """Whether a file is worth keeping: anything but an empty one or an untrustworthy result."""
+    import h5netcdf
+
+    if not (path.is_file() and path.stat().st_size):
+        return False
+    try:
+        with h5netcdf.File(path, "r") as stored:
+            return bool(stored.attrs.get("converged", 1))
+    except Exception:
+        return True
+
+
 def load_result(path: str | os.PathLike[str]) -> "DataTree":
     """Read a whole result into memory."""
     import xarray as xr

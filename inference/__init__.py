@@ -1,0 +1,13 @@
+"""Studies, and the ensembles that are sampled from them or fitted to data."""
+
+from ..models.lazy import on_first_use
+
+# Public name -> its module. A module must not share its name with a public name.
+_PUBLIC = {
+    "Study": "study",
+    "read_study": "study_file",
+    "sample": "sampling",
+    "summarise": "summary",
+}
+__all__ = list(_PUBLIC)  # pyright: ignore[reportUnsupportedDunderAll]
+__getattr__ = on_first_use(__name__, _PUBLIC)

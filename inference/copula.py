@@ -20,12 +20,16 @@ class Copula:
         for position, k in np.ndenumerate(places):
             prior = terms[k].prior
             if not isinstance(prior, Common):
-                raise InputError(f"{terms[k].name} needs a prior from a common family, such as Normal.")
+                raise InputError(
+                    f"{terms[k].name} needs a prior from a common family, such as Normal."
+                )
             self.priors.setdefault(prior, np.zeros(places.shape, bool))[position] = True
         try:
             self.root = np.linalg.cholesky(correlation)
         except np.linalg.LinAlgError:
-            raise InputError("the correlations contradict each other. Shrink them towards 0.") from None
+            raise InputError(
+                "the correlations contradict each other. Shrink them towards 0."
+            ) from None
         self.excess = np.linalg.inv(correlation) - np.eye(len(correlation))
 
     def draw(self, rng: np.random.Generator, values: np.ndarray) -> None:
@@ -75,7 +79,11 @@ def _joint(terms: Sequence[Term], given: Any) -> Copula:
     known = {term.name: k for k, term in enumerate(terms)}
     places = [choose("parameter", name, known) for name in names]
     square = correlation.shape == (len(places),) * 2 and len(set(places)) == len(places)
-    if not (square and np.allclose(correlation, correlation.T) and np.allclose(correlation.diagonal(), 1)):
+    if not (
+        square
+        and np.allclose(correlation, correlation.T)
+        and np.allclose(correlation.diagonal(), 1)
+    ):
         raise InputError(f"is no correlation matrix for these parameters. {fix}")
     return Copula(terms, np.array([places]), correlation)
 

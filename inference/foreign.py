@@ -43,7 +43,9 @@ def _build(call: Call) -> Any:
 
     def argument(name: str, value: Any) -> Any:
         if isinstance(value, Call) != (name == "dist"):
-            raise InputError(f"{name} in {call.name} must be a {'family' if name == 'dist' else 'number'}.")
+            raise InputError(
+                f"{name} in {call.name} must be a {'family' if name == 'dist' else 'number'}."
+            )
         return _build(value) if name == "dist" else np.float64(value)
 
     try:
@@ -89,7 +91,9 @@ class Foreign(Distribution):
             usable = False
         if not usable or self._draws[0] == self._draws[-1]:
             name = text or variable.owner.op
-            raise InputError(f"PyMC cannot draw from {name} or give its density. Check its arguments.")
+            raise InputError(
+                f"PyMC cannot draw from {name} or give its density. Check its arguments."
+            )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Foreign, (self._variable, self._text)
@@ -153,7 +157,9 @@ class Foreign(Distribution):
         with np.errstate(invalid="ignore"):
             tails = [first - outward, last + outward]
             edges = [low + (first - low) * inward, high + (last - high) * inward]
-        points = np.unique(np.concatenate([self._draws[::4], np.linspace(first, last, 500), *tails, *edges]))
+        points = np.unique(
+            np.concatenate([self._draws[::4], np.linspace(first, last, 500), *tails, *edges])
+        )
         points = points[(low < points) & (points < high)]
         table = np.stack([points, self.log_density(points)])
         return table[:, np.isfinite(table[1])]

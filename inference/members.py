@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -28,20 +29,29 @@ class Members:
         return len(self.theta)
 
     def __getitem__(self, rows: Any) -> "Members":
-        return Members(self.system, self.theta[rows], self.equilibrium[rows], self.infeasibility[rows])
+        return Members(
+            self.system, self.theta[rows], self.equilibrium[rows], self.infeasibility[rows]
+        )
 
     def __iter__(self) -> Iterator["Member"]:
-        return (Member(self.system, *pair) for pair in zip(self.theta, self.equilibrium, strict=True))
+        return (
+            Member(self.system, *pair) for pair in zip(self.theta, self.equilibrium, strict=True)
+        )
 
     @cached_property
     def leading_eigenvalue(self) -> np.ndarray:
         return self.system.leading_eigenvalues(self.theta, self.equilibrium)
 
+    def knowing(self, leading_eigenvalue: np.ndarray) -> "Members":
+        """These members, spared from working out their leading eigenvalues again."""
+        vars(self)["leading_eigenvalue"] = leading_eigenvalue
+        return self
+
 
 class Labelled(np.ndarray):
     """An array that can also be indexed by a species' or a link's name."""
 
-    positions: Mapping[str, int] = {}
+    positions: Mapping[str, int] = MappingProxyType({})
 
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, str):
@@ -94,4 +104,6 @@ class Member:
 
     @property
     def leading_eigenvalue(self) -> float:
-        return float(self._system.leading_eigenvalues(self._theta[None], self._equilibrium[None])[0])
+        return float(
+            self._system.leading_eigenvalues(self._theta[None], self._equilibrium[None])[0]
+        )

@@ -28,12 +28,16 @@ class Term:
 class Table:
     """One parameter's priors, as written. The most specific key wins."""
 
-    def __init__(self, parameter: Parameter, given: Any, system: System, producers: Collection[str]) -> None:
+    def __init__(
+        self, parameter: Parameter, given: Any, system: System, producers: Collection[str]
+    ) -> None:
         self.parameter, self._web, self._producers = parameter, system.web, producers
         self._priors: dict[Any, tuple[str, float | Distribution]] = {}
         labels = system.coords[parameter.over] if parameter.over else ()
         groups = {"species": ("producers", "consumers"), "link": ("self",)}
-        keys: dict[str, Any] = {key: key for key in ("default", *groups.get(parameter.over or "", ()))}
+        keys: dict[str, Any] = {
+            key: key for key in ("default", *groups.get(parameter.over or "", ()))
+        }
         keys |= {label: k for k, label in enumerate(labels) if label != "default"}
         if given is None:
             given = {}
@@ -58,7 +62,9 @@ class Table:
         """Entry k's prior. If it is on the size of a link, `size_of` is that link's name."""
         groups = ["default"]
         if self.parameter.over == "species":
-            groups.insert(0, "producers" if self._web.species[k] in self._producers else "consumers")
+            groups.insert(
+                0, "producers" if self._web.species[k] in self._producers else "consumers"
+            )
         elif self.parameter.over == "link" and self._web.links[k][0] == self._web.links[k][1]:
             groups = ["self"]
         place = next((place for place in (k, *groups) if place in self._priors), None)
@@ -88,7 +94,9 @@ def _fold(key: object) -> str:
 class Terms(list[Term]):
     """A study's terms. The first are the entries of `theta`, in order; presets may add more."""
 
-    def __init__(self, system: System, priors: Mapping[str, Any], producers: Collection[str]) -> None:
+    def __init__(
+        self, system: System, priors: Mapping[str, Any], producers: Collection[str]
+    ) -> None:
         self.system, self.producers = system, producers
         self.tables = {
             parameter.name: Table(parameter, priors.get(parameter.name), system, producers)
@@ -120,7 +128,9 @@ def trophic(terms: Terms) -> None:
     """Consumers die without food, and gain a share of what their resources lose."""
     system, web = terms.system, terms.system.web
     if not {"growth", "death", "interaction"} <= system.slices.keys():
-        raise InputError(f"the trophic preset needs growth and death, which {system.model.name} lacks. Use classic.")
+        raise InputError(
+            f"the trophic preset needs growth and death, which {system.model.name} lacks. Use classic."
+        )
     for i, species in enumerate(web.species):
         if species not in terms.producers:
             for name, fallback in (("growth", 0.0), ("death", "Uniform(0, 1)")):
@@ -148,7 +158,9 @@ def trophic(terms: Terms) -> None:
             parent = put(loss, Term(name, as_prior("Uniform(0, 1)"), start + loss, 0.0))
         else:
             size = table.prior(loss, table.parameter.default, size_of=web.labels[loss])
-            name = system.names[start + loss] if web.links[loss].sign else f"loss[{web.labels[loss]}]"
+            name = (
+                system.names[start + loss] if web.links[loss].sign else f"loss[{web.labels[loss]}]"
+            )
             parent = put(loss, Term(name, size, start + loss, -1.0))
         if not table.names(gain):
             share = terms.tables["efficiency"].prior(gain, _EFFICIENCY.default)

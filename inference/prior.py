@@ -23,7 +23,9 @@ _ADMISSIBLE_TRIES = 2000
 
 
 class Prior:
-    def __init__(self, system: System, priors: Mapping[str, Any], producers: Collection[str]) -> None:
+    def __init__(
+        self, system: System, priors: Mapping[str, Any], producers: Collection[str]
+    ) -> None:
         self.system = system
         self.terms = list(Terms(system, priors, producers))
         self.chances = self._toss_coins()
@@ -59,12 +61,18 @@ class Prior:
                 link = web.links[term.target - links.start]
                 if link.probability < 1:
                     key = pair if (pair := frozenset(link[:2])) in shared else link[:2]
-                    term.coin, _ = coins.setdefault(key, (len(self.terms) + len(coins), link.probability))
+                    term.coin, _ = coins.setdefault(
+                        key, (len(self.terms) + len(coins), link.probability)
+                    )
         return np.array([chance for _, chance in coins.values()])
 
     def _scale(self, exponent: Any) -> None:
         """Divide the links between species by (connectance * species) ** exponent."""
-        if isinstance(exponent, bool) or not isinstance(exponent, int | float) or not abs(exponent) <= 10:
+        if (
+            isinstance(exponent, bool)
+            or not isinstance(exponent, int | float)
+            or not abs(exponent) <= 10
+        ):
             raise InputError("[priors] scaling must be a small number, such as 0.5 or 1.")
         if exponent and "interaction" in self.system.slices:
             web, links = self.system.web, self.system.slices["interaction"]
@@ -110,7 +118,9 @@ class Prior:
             if not missing.size:
                 return values
             values[missing] = self._draw_joined(rng, missing.size)
-        raise InputError(f"[priors]: almost no draw is possible, as {self.system.restriction}. Narrow them.")
+        raise InputError(
+            f"[priors]: almost no draw is possible, as {self.system.restriction}. Narrow them."
+        )
 
     def _draw_joined(self, rng: np.random.Generator, count: int) -> np.ndarray:
         values = self.draw_independent(rng, count)
@@ -123,7 +133,9 @@ class Prior:
         values = np.ascontiguousarray(np.atleast_2d(values))
         if self._plain:
             return values * self.factor
-        return _add_terms(values, self.system.size, self.target, self.factor, self.parent, self.coin)
+        return _add_terms(
+            values, self.system.size, self.target, self.factor, self.parent, self.coin
+        )
 
     @cached_property
     def _plain(self) -> bool:
@@ -131,7 +143,9 @@ class Prior:
 
 
 @kernel
-def _spread_evenly(state: np.ndarray, lower: np.ndarray, upper: np.ndarray, count: int) -> np.ndarray:
+def _spread_evenly(
+    state: np.ndarray, lower: np.ndarray, upper: np.ndarray, count: int
+) -> np.ndarray:
     values, own = np.empty((count, lower.size)), state.copy()
     for draw in range(count):
         for k in range(lower.size):
@@ -141,7 +155,12 @@ def _spread_evenly(state: np.ndarray, lower: np.ndarray, upper: np.ndarray, coun
 
 @kernel
 def _add_terms(
-    values: np.ndarray, size: int, target: np.ndarray, factor: np.ndarray, parent: np.ndarray, coin: np.ndarray
+    values: np.ndarray,
+    size: int,
+    target: np.ndarray,
+    factor: np.ndarray,
+    parent: np.ndarray,
+    coin: np.ndarray,
 ) -> np.ndarray:
     theta = np.zeros((len(values), size))
     for draw in range(len(values)):

@@ -44,12 +44,18 @@ class Progress:
         if done is not None:
             parts.append(f"{done:.0%}")
             if done > self._first:
-                parts.append(f"about {_duration((now - self._began) * (1 - done) / (done - self._first))} left")
+                parts.append(
+                    f"about {_duration((now - self._began) * (1 - done) / (done - self._first))} left"
+                )
         if not (self._console.is_terminal or self._console.is_jupyter):
             self._console.print(Text(f"{task}: {', '.join(parts) or 'working'}"), soft_wrap=True)
             return
         row = Table.grid(padding=(0, 1))
-        row.add_row(Text(task), ProgressBar(None if done is None else 1, done or 0, width=24), Text(", ".join(parts)))
+        row.add_row(
+            Text(task),
+            ProgressBar(None if done is None else 1, done or 0, width=24),
+            Text(", ".join(parts)),
+        )
         if self._live is None:
             self._live = Live(console=self._console, transient=True, auto_refresh=False)
             self._live.start()

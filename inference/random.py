@@ -1,8 +1,20 @@
 """Random streams. Each belongs to a chain or a batch, never to a core."""
 
+import secrets
+
 import numpy as np
 
 from ..models.compiled import inner
+from ..models.errors import InputError
+
+
+def chosen_seed(seed: int | None) -> int:
+    """The user's seed, or a fresh one, which the result records."""
+    if seed is None:
+        return secrets.randbelow(2**31)
+    if not (isinstance(seed, int | np.integer) and 0 <= seed < 2**63):
+        raise InputError(f"the seed must be a whole number from 0 to 2**63 - 1, not {seed!r}.")
+    return int(seed)
 
 
 def stream(seed: int, *path: int) -> np.random.Generator:

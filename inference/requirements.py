@@ -42,8 +42,13 @@ def _equilibrium(bounds: Any, system: System) -> list[Requirement]:
         pair = bounds[name]
         numbers = isinstance(pair, list | tuple) and len(pair) == 2 and all(map(_is_number, pair))
         if not (numbers and 0 <= pair[0] < pair[1] and pair[0] < 1e300):
-            raise InputError(f"{name} must be [lowest, highest] with 0 <= lowest < highest; inf is allowed.")
-        ends.T[slice(None) if name == "default" else system.web.index(name)] = pair[0], min(pair[1], np.inf)
+            raise InputError(
+                f"{name} must be [lowest, highest] with 0 <= lowest < highest; inf is allowed."
+            )
+        ends.T[slice(None) if name == "default" else system.web.index(name)] = (
+            pair[0],
+            min(pair[1], np.inf),
+        )
     return [Within(*ends)]
 
 

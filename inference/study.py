@@ -2,11 +2,13 @@
 
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..data.webs import read_web
+from ..models.compiled import fingerprint
 from ..models.dynamics import MODELS
 from ..models.dynamics import model as built_in
 from ..models.errors import InputError, choose, located
@@ -56,8 +58,6 @@ class Study:
         if web is not None and not isinstance(web, Web):
             web = read_web(web)
         if isinstance(data, Mapping):
-            from pathlib import Path
-
             with located("[data]"):
                 data, web = read_observations(data, Path(), web)
         if web is None:
@@ -68,7 +68,9 @@ class Study:
         self.priors = {"preset": priors} if isinstance(priors, str) else dict(priors)
         self.require = _named(require)
         with located("[web] producers"):
-            self._producers = None if producers is None else [web.species[web.index(name)] for name in producers]
+            self._producers = (
+                None if producers is None else [web.species[web.index(name)] for name in producers]
+            )
 
         self.system = self.model.on(web)
         tables = (*SETTINGS, *self.system.slices, *(data.parameters if data else ()))
@@ -81,7 +83,9 @@ class Study:
 
     def __repr__(self) -> str:
         wanted = ", ".join(requirement.name for requirement in self.requirements) or "nothing"
-        return f"<Study of {self.model.name} on {len(self.web.species)} species, requiring {wanted}>"
+        return (
+            f"<Study of {self.model.name} on {len(self.web.species)} species, requiring {wanted}>"
+        )
 
     @property
     def producers(self) -> tuple[str, ...]:
@@ -91,6 +95,13 @@ class Study:
     def notes(self) -> tuple[str, ...]:
         """Every assumption made so far, in plain sentences."""
         return (*self.web.notes, *(self.data.notes if self.data else ()), *remarks(self))
+
+    @property
+    def python_objects(self) -> str:
+        """A fingerprint of the user's own requirements; empty if the record says everything."""
+        if f'"{_PYTHON}":' not in json.dumps(self.to_record()):
+            return ""
+        return " ".join(["python", *(fingerprint(check) for check in self.require.values())])
 
     def replace(self, **changes: Any) -> "Study":
         """The same study with some of the constructor's arguments changed."""

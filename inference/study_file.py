@@ -42,7 +42,11 @@ def read_study(
         check_sections(sections)
         if reading.pop("transpose", False):
             reading["transpose"] = not sections.get("web", {}).get("transpose", False)
-        changes = {"web": reading, "model": model and {"name": model}, "priors": priors and {"preset": priors}}
+        changes = {
+            "web": reading,
+            "model": model and {"name": model},
+            "priors": priors and {"preset": priors},
+        }
         for name, change in changes.items():
             if change:
                 sections[name] = {**sections.get(name, {}), **change}
@@ -53,7 +57,9 @@ def check_sections(sections: Mapping[str, Any]) -> None:
     for name, section in sections.items():
         choose("section", name, dict.fromkeys(SECTIONS))
         if not isinstance(section, Mapping):
-            raise InputError(f"{name} must be a section. Write [{name}] on a line, with its keys below.")
+            raise InputError(
+                f"{name} must be a section. Write [{name}] on a line, with its keys below."
+            )
 
 
 def build_study(sections: Mapping[str, Any], folder: Path) -> Study:
@@ -87,7 +93,9 @@ def _web(reading: dict[str, Any], folder: Path) -> Web:
         from ..models.generators import generate_web
 
         return generate_web(reading.pop("generator"), **reading)
-    options = dict.fromkeys(("file", "generator", "producers", *list(inspect.signature(read_web).parameters)[1:]))
+    options = dict.fromkeys(
+        ("file", "generator", "producers", *list(inspect.signature(read_web).parameters)[1:])
+    )
     for key in reading:
         choose("key", key, options)
     if "file" not in reading:

@@ -117,6 +117,13 @@ class System(ABC):
         """The length of `theta`."""
         return max(place.stop for place in self.slices.values())
 
+    @property
+    def cost(self) -> float:
+        """Roughly the microseconds that one equilibrium takes. Limits on work count these."""
+        species = len(self.web.species)
+        solve = 0.1 + 0.005 * species**2 + 2e-5 * species**3
+        return solve if getattr(self.model, "linear", False) else 3 + 30 * solve
+
     @cached_property
     def names(self) -> tuple[str, ...]:
         """A name for each entry of `theta`, such as "growth[Fox]"."""
@@ -162,3 +169,9 @@ class System(ABC):
     def decay_faster(self, theta: np.ndarray, abundance: np.ndarray, bound: float) -> np.ndarray:
         """Whether each set's leading eigenvalue is below `bound`."""
         return self.leading_eigenvalues(theta, abundance) < bound
+
+    def derived(
+        self, theta: np.ndarray, abundance: np.ndarray
+    ) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+        """Further variables for a result: each one's dimensions, and a row for each set."""
+        return {}

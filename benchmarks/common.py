@@ -1,0 +1,77 @@
+"""What every benchmark shares: the unit of cost, timers, and a table of figures and targets."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+DATA = Path(os.environ.get("ECOSIEVE_DATA") or Path(__file__).resolve().parents[2] / "shared/data")
+ECOSIEVE = (sys.executable, "-c", "from ecosieve.interface.cli import main; main()")
+
+
+def cpu_seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    """The least CPU time of several calls, with one BLAS thread."""
+    times = []
+    with threadpool_limits(1):
+        for _ in range(repeats):
+            began = time.process_time()
+            work()
+            times.append(time.process_time() - began)
+    return min(times)
+
+
+def solve_seconds(species: int) -> float:
+    """One *solve*: `numpy.linalg.eigvals` on a dense random matrix, batched, on one core."""
+    count = max(2, 400_000 // species**2)
+    matrices = np.random.default_rng(0).standard_normal((count, species, species))
+    return cpu_seconds(lambda: np.linalg.eigvals(matrices)) / count
+
+
+class Usage(NamedTuple):
+    wall: float
+    cpu: float
+    megabytes: float
+    status: int
+
+
+def measure(*command: object) -> Usage:
+    """Run a command, and give its seconds, peak memory and exit status. Needs Linux."""
+    began = time.perf_counter()
+    quiet = subprocess.DEVNULL
+    process = subprocess.Popen(list(map(str, command)), stdout=quiet, stderr=quiet)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    cpu = usage.ru_utime + usage.ru_stime
+    return Usage(time.perf_counter() - began, cpu, usage.ru_maxrss / 1024, process.returncode)
+
+
+def best_of(repeats: int, *command: object) -> Usage:
+    return min(measure(*command) for _ in range(repeats))
+
+
+def import_seconds() -> float:
+    """The wall time of a process that imports PyMC and ArviZ."""
+    return best_of(3, sys.executable, "-c", "import pymc, arviz").wall
+
+
+def row(cells: Sequence[object]) -> None:
+    """A row of a Markdown table."""
+    texts = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells)
+    print(f"| {' | '.join(texts)} |", flush=True)
+
+
+def against(
+    what: str, measured: float, *, at_most: float | None = None, at_least: float | None = None
+) -> None:
+    """A row with a figure, its target, and whether that is met."""
+    if at_most is not None:
+        target, met = f"at most {at_most:g}", measured <= at_most
+    else:
+        target, met = f"at least {at_least:g}", measured >= (at_least or 0)
+    row([what, float(measured), target, "met" if met else "MISSED"])

@@ -1,0 +1,120 @@
+"""From members to an ArviZ result, and back."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from math import nan
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..data.results import provenance
+from ..models.model import System
+from .members import Members
+from .random import stream
+from .study import Study
+
+PRIOR_DRAWS = 1000
+_PRIOR_STREAM = 99
+
+
+def build_result(
+    study: Study,
+    members: Members,
+    chains: int,
+    *,
+    method: str,
+    seed: int,
+    converged: bool,
+    log10_acceptance: float = nan,
+    notes: Iterable[str] = (),
+    warnings: Iterable[str] = (),
+    **attrs: Any,
+) -> xr.DataTree:
+    """The result for members that are listed chain by chain. Warnings say why not to trust it."""
+    record = json.dumps(study.to_record())
+    identity = hashlib.sha256(record.encode())
+    identity.update(np.ascontiguousarray(members.theta).data if len(members) else b"")
+    root = {
+        **provenance(),
+        "id": identity.hexdigest()[:16],
+        "method": method,
+        "seed": seed,
+        "converged": int(converged),
+        "log10_acceptance": float(log10_acceptance),
+        "study": record,
+        "notes": _lines((*study.notes, *notes)),
+        "warnings": _lines(warnings),
+        **attrs,
+    }
+    groups = {"posterior": dataset(study, members, chains), "prior": _unfiltered(study, seed)}
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=root), **groups})
+
+
+def _lines(sentences: Iterable[str]) -> str:
+    return "\n".join(dict.fromkeys(" ".join(sentence.split()) for sentence in sentences))
+
+
+def dataset(study: Study, members: Members, chains: int) -> xr.Dataset:
+    """A group of a result. It leaves out constants, and optional rates that are 0 throughout."""
+    system, fixed = study.system, study.prior.fixed
+    values = system.unpack(members.theta)
+    variables: dict[str, tuple[tuple[str, ...], np.ndarray]] = {}
+    for name, default, over, *_ in system.model.parameters:
+        known = fixed[system.slices[name]]
+        unused = (known == default).all() and (default == 0 or not over)
+        if not unused:
+            variables[name] = (over,) if over else (), values[name]
+    variables["equilibrium"] = ("species",), members.equilibrium
+    variables["leading_eigenvalue"] = (), members.leading_eigenvalue
+    variables |= system.derived(members.theta, members.equilibrium)
+
+    shape = (chains, len(members) // chains)
+    used = {over for dimensions, _ in variables.values() for over in dimensions}
+    coords: dict[str, Any] = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
+    coords |= {over: _text(labels) for over, labels in system.coords.items() if over in used}
+    if "link" in used:
+        web = system.web
+        coords["affected"] = "link", _text(web.species)[web.affected]
+        coords["affecting"] = "link", _text(web.species)[web.affecting]
+    return xr.Dataset(
+        {
+            name: (("chain", "draw", *dimensions), rows.reshape(shape + rows.shape[1:]))
+            for name, (dimensions, rows) in variables.items()
+        },
+        coords,
+    )
+
+
+def _text(labels: Iterable[str]) -> np.ndarray:
+    return np.array(list(labels), dtype=str)
+
+
+def _unfiltered(study: Study, seed: int) -> xr.Dataset:
+    """Draws from the prior. Only a feasible one has a leading eigenvalue, or can be stable."""
+    values = study.prior.draw(stream(seed, _PRIOR_STREAM), PRIOR_DRAWS)
+    members = Members.of(study.system, study.prior.theta(values))
+    feasible, leading = members.infeasibility < 0, np.full(PRIOR_DRAWS, nan)
+    if feasible.any():
+        leading[feasible] = members[feasible].leading_eigenvalue
+    flags = {"feasible": feasible, "stable": leading < 0}
+    return dataset(study, members.knowing(leading), 1).assign(
+        {name: (("chain", "draw"), flag[None]) for name, flag in flags.items()}
+    )
+
+
+def members_of(result: xr.DataTree, system: System, group: str = "posterior") -> Members:
+    """The members in a group of a result, chain by chain."""
+    stored = result[group].to_dataset()
+    count = stored.sizes["chain"] * stored.sizes["draw"]
+
+    def rows(name: str) -> np.ndarray:
+        values = stored[name].transpose("chain", "draw", ...).values
+        return np.ascontiguousarray(values.reshape(count, *values.shape[2:]))
+
+    theta = system.pack(**{name: rows(name) for name in system.slices if name in stored})
+    theta = np.array(np.broadcast_to(theta, (count, system.size)), order="C")
+    equilibrium = rows("equilibrium")
+    members = Members(system, theta, equilibrium, -equilibrium.min(axis=1))
+    return members.knowing(rows("leading_eigenvalue"))

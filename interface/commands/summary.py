@@ -1,0 +1,16 @@
+from ..console import note, say, show, warn_of
+from ..options import Csv, Result
+
+
+def summary(path: Result, csv: Csv = False) -> None:
+    """Means, intervals, ESS and R-hat of a result, by species and link."""
+    from ...data.results import load_result, notes_of
+    from ...inference.summary import headline, summarise
+
+    result = load_result(path)
+    for line in notes_of(result):
+        note(line)
+    (note if csv else say)(headline(result))
+    if result["posterior"].sizes["draw"]:
+        show(summarise(result), csv=csv)
+    warn_of(result)
