@@ -1,0 +1,79 @@
+"""Lines that set our values beside published or reference ones."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+_FALSE_ALARM = 1e-4  # a hundred comparisons all pass in 99 runs of 100
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One line. Where we are known to differ from a paper, `cause` says why."""
+
+    what: str
+    ours: str
+    theirs: str
+    agrees: bool
+    cause: str = ""
+
+    def because(self, cause: str) -> "Comparison":
+        """The same line, with the reason for which the two may differ."""
+        return replace(self, cause=cause)
+
+    @property
+    def unexplained(self) -> bool:
+        return not (self.agrees or self.cause)
+
+    def __str__(self) -> str:
+        verdict = "agrees " if self.agrees else "DIFFERS" if self.unexplained else "differs"
+        cause = f". {self.cause}" if self.cause and not self.agrees else ""
+        return f"{verdict}  {self.what}: ours {self.ours}; {self.theirs}{cause}"
+
+
+def claim(
+    what: str, ours: str, theirs: str, holds: object, *, source: str = "published"
+) -> Comparison:
+    """A statement in words, and whether our run bears it out."""
+    return Comparison(what, ours, f"{source} {theirs}", bool(holds))
+
+
+def value(
+    what: str, ours: ArrayLike, theirs: ArrayLike, within: float, *, source: str = "reference"
+) -> Comparison:
+    """Numbers that must be no further apart than `within`."""
+    agrees = np.all(np.abs(np.subtract(ours, theirs)) <= within)
+    return claim(what, _written(ours), _written(theirs), agrees, source=source)
+
+
+def share(
+    what: str,
+    count: int,
+    draws: int,
+    theirs: float,
+    *,
+    their_draws: float = np.inf,
+    slack: float = 0.0,
+    source: str = "reference",
+) -> Comparison:
+    """`count` of `draws` against a share, within the Monte Carlo error of both.
+
+    `slack` allows for a rounded reference, or for a formula that holds only in a limit.
+    """
+    from scipy.stats import binom, hypergeom
+
+    ours = count / draws
+    nearest = float(np.clip(ours, max(theirs - slack, 0), min(theirs + slack, 1)))
+    if their_draws == np.inf:
+        law = binom(draws, nearest)
+    else:  # Fisher's exact test
+        law = hypergeom(draws + their_draws, count + round(nearest * their_draws), draws)
+    agrees = 2 * min(law.cdf(count), law.sf(count - 1)) > _FALSE_ALARM
+    text = f"{ours:.3g} ({count:,} of {draws:,})"
+    return claim(what, text, f"{theirs:.3g}", agrees, source=source)
+
+
+def _written(numbers: ArrayLike) -> str:
+    parts = [f"{number:.6g}" for number in np.ravel(numbers)]
+    return parts[0] if np.ndim(numbers) == 0 else f"({', '.join(parts)})"

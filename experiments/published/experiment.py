@@ -1,0 +1,90 @@
+"""What an experiment is given, and what it returns.
+
+An experiment is a file here with `def experiment(run: Run) -> Outcome`, and an entry in
+`EXPERIMENTS`. Its quick setting takes at most 2 CPU seconds, and its full one is the paper's.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ...inference.parallel import Pool
+from ...inference.progress import Progress
+from ...inference.random import stream
+from ..charts import Chart
+from .comparison import Comparison
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`tables` and `studies` go by file name, less its ending. `Run.sweep` adds the studies."""
+
+    tables: Mapping[str, pd.DataFrame]
+    chart: Chart
+    comparisons: Sequence[Comparison]
+    remarks: Sequence[str] = ()
+    studies: Mapping[str, str] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        return "\n".join([*map(str, self.comparisons), *self.remarks])
+
+
+@dataclass
+class Run:
+    """The settings of one run of an experiment."""
+
+    name: str
+    quick: bool = False
+    coarse: bool = False
+    asked_draws: int | None = None
+    seed: int = 0
+    cores: int | None = None
+    scheduler: str | None = None
+    folder: Path | None = None
+    studies: dict[str, str] = field(default_factory=dict)
+
+    def pick(self, *, quick: T, full: T, coarse: T | None = None) -> T:
+        """A size or a grid. Only costly experiments need a `coarse` one."""
+        if self.quick:
+            return quick
+        return coarse if self.coarse and coarse is not None else full
+
+    def draws(self, *, quick: int, full: int) -> int:
+        """A number of random draws, unless the user asked for another."""
+        return self.asked_draws or self.pick(quick=quick, full=full)
+
+    def rng(self, *path: int) -> np.random.Generator:
+        """A random stream, independent of that for any other `path`."""
+        return stream(self.seed, *path)
+
+    def map(self, function: Callable[..., T], tasks: Iterable[tuple[Any, ...]]) -> list[T]:
+        """`function(*task)` for each task, on every core or on the cluster."""
+        tasks, results = list(tasks), []
+        with Pool(self.cores, self.scheduler) as pool, Progress() as progress:
+            for result in pool.map(function, tasks):
+                results.append(result)
+                progress.update(self.name, len(results) / len(tasks))
+        return results
+
+    def sweep(self, name: str, study: str, draws: int) -> pd.DataFrame:
+        """The table of a study file's text, which is saved as `name`.toml for the user to edit."""
+        import tomllib
+
+        from ..sweeps import sweep
+
+        command = f"ecosieve sweep {name}.toml --draws {draws} --seed {self.seed} -o {name}.csv"
+        self.studies[name] = f"# {command}\n{study.strip()}\n"
+        return sweep(
+            tomllib.loads(study),
+            draws,
+            seed=self.seed,
+            cores=self.cores,
+            scheduler=self.scheduler,
+            checkpoint=self.folder and self.folder / f"{name}.checkpoint",
+        )

@@ -1,0 +1,63 @@
+"""Running a published experiment, and saving what it gives."""
+
+import os
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+
+from ...data.files import atomic, check_writable
+from ...data.spreadsheet import write_csv
+from ...models.errors import InputError, choose
+from . import EXPERIMENTS
+from .experiment import Outcome, Run
+
+
+def reproduce(
+    name: str,
+    folder: str | os.PathLike[str] | None = None,
+    *,
+    quick: bool = False,
+    coarse: bool = False,
+    draws: int | None = None,
+    seed: int = 0,
+    cores: int | None = None,
+    scheduler: str | None = None,
+) -> Outcome:
+    """Run one of `EXPERIMENTS`, by default at the paper's size.
+
+    Args:
+        folder: where to write its tables, study files and comparisons.
+        quick: a small version, which takes seconds.
+        coarse: the paper's range, at fewer points.
+        draws: random draws at each point, in place of the paper's number.
+    """
+    choose("experiment", name, EXPERIMENTS)
+    if draws is not None and draws < 1:
+        raise InputError(f"draws must be at least 1, not {draws}.")
+    place = None if folder is None else _prepared(Path(folder), name)
+    run = Run(name, quick, coarse, draws, seed, cores, scheduler, place)
+    outcome = import_module(f".{name.replace('-', '_')}", __package__).experiment(run)
+    outcome = replace(outcome, studies={**run.studies, **outcome.studies})
+    if place:
+        _save(outcome, place, name)
+    return outcome
+
+
+def _prepared(folder: Path, name: str) -> Path:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot be made a folder ({error.strerror}). Choose another."
+        ) from None
+    check_writable(folder / f"{name}.txt")
+    return folder
+
+
+def _save(outcome: Outcome, folder: Path, name: str) -> None:
+    for stem, table in outcome.tables.items():
+        write_csv(table, folder / f"{stem}.csv")
+    texts = {f"{stem}.toml": text for stem, text in outcome.studies.items()}
+    for file, text in {**texts, f"{name}.txt": f"{outcome}\n"}.items():
+        with atomic(folder / file) as temporary:
+            temporary.write_text(text, encoding="utf-8")
