@@ -5,6 +5,7 @@ from ..models.lazy import on_first_use
 # Public name -> its module. A module must not share its name with a public name.
 _PUBLIC = {
     "Study": "study",
+    "fit": "fitting.fitting",
     "read_study": "study_file",
     "sample": "sampling",
     "summarise": "summary",

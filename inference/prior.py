@@ -4,7 +4,7 @@ A draw from it is a vector of `values`, one for each term and then one for each 
 exist. They are independent unless a copula joins them, and `theta` follows from them.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -24,10 +24,17 @@ _ADMISSIBLE_TRIES = 2000
 
 class Prior:
     def __init__(
-        self, system: System, priors: Mapping[str, Any], producers: Collection[str]
+        self,
+        system: System,
+        priors: Mapping[str, Any],
+        producers: Collection[str],
+        scale: Callable[[Terms, Mapping[str, Any]], None] | None = None,
     ) -> None:
         self.system = system
-        self.terms = list(Terms(system, priors, producers))
+        terms = Terms(system, priors, producers)
+        if scale:  # data may set the units of the priors that the user left unsaid
+            scale(terms, priors)
+        self.terms = list(terms)
         self.chances = self._toss_coins()
         self._scale(priors.get("scaling", 0))
         self.copulas = copulas(self.terms, system, priors)

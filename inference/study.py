@@ -77,7 +77,7 @@ class Study:
         with located("[priors]"):
             for key in self.priors:
                 choose("key", key, dict.fromkeys(tables))
-        self.prior = Prior(self.system, self.priors, set(self.producers))
+        self.prior = Prior(self.system, self.priors, set(self.producers), data and data.scale_priors)
         usual = self.system.required if data is None or data.filtered else {}
         self.requirements = build_requirements({**usual, **self.require}, self.system)
 
@@ -112,7 +112,7 @@ class Study:
         """The study as an ordinary PyMC model, to extend, draw from and sample."""
         from .pymc_model import build_model
 
-        return build_model(self)
+        return self.data.to_pymc(self) if self.data else build_model(self)
 
     def to_record(self) -> dict[str, Any]:
         """The study as JSON-ready values. A user's Python objects appear by name only."""

@@ -41,16 +41,18 @@ def inner(function: F) -> F:
     return numba.njit(**options, **_ARITHMETIC)(function)  # pyright: ignore[reportReturnType]
 
 
-def address_of(function: Callable[..., None]) -> int:
+def address_of(function: Callable[..., Any], signature: Any = None) -> int:
     """Compile a function of pointers, the first to integers and the rest to floats, for `call`.
 
-    Kernels that take an address are compiled once for all models.
+    Kernels that take an address are compiled once for all models. Other callers than `call` give
+    their own `signature`: a tuple of numba types, and the type that is returned.
     """
     # Cached closures that share a name would share a symbol too.
     function.__qualname__ = f"{function.__name__}_{fingerprint(function)[:16]}"
     floats = (types.CPointer(types.float64),) * (function.__code__.co_argcount - 1)
     arguments = (types.CPointer(types.int64), *floats)
-    compiled = CFunc(function, (arguments, types.void), locals={}, options=dict(_ARITHMETIC))
+    signature = signature or (arguments, types.void)
+    compiled = CFunc(function, signature, locals={}, options=dict(_ARITHMETIC))
     _cache_on_disk(compiled, function)
     compiled.compile()
     _keep_alive.append(compiled)
