@@ -12,6 +12,7 @@ class Equations(NamedTuple):
 
     layout: np.ndarray
     species: int
+    start: float  # where the solver sets out, unless the layout names a parameter
     change_address: int
     jacobian_address: int
     pullback_address: int

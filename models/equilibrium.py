@@ -8,19 +8,19 @@ from .linalg import padded, solve
 
 GONE = 1e-100  # a species that still declines at this abundance has died out
 _TOLERANCE = 1e-10
-_STEPS = 300
+_RUNAWAY = 1e3  # dynamics this much faster than at the start are taken to diverge
 
 
 @kernel
 def settle(equations: Equations, theta: np.ndarray, n: np.ndarray) -> float:
-    """Fill `n` with the equilibrium reached from the model's start, by default every abundance 1.
+    """Fill `n` with the equilibrium that is reached from the model's start.
 
     Returns minus the smallest abundance where every species is present; the fastest decline per
     head among those that die out, which are set to 0; or NaN where nothing is found.
     """
     start = equations.layout[-1]
     for i in range(n.size):
-        n[i] = 1.0 if start < 0 else theta[start + i]
+        n[i] = equations.start if start < 0 else theta[start + i]
     return relax(equations, theta, n)
 
 
@@ -28,16 +28,35 @@ def settle(equations: Equations, theta: np.ndarray, n: np.ndarray) -> float:
 def relax(equations: Equations, theta: np.ndarray, n: np.ndarray) -> float:
     """`settle`, from the positive abundances in `n`.
 
-    This is pseudo-transient continuation: implicit Euler steps in log abundance, which lengthen
-    while their linearisation holds, and so end as Newton's method.
+    The first try follows the dynamics away from saddles, and so favours stable equilibria. If that
+    leads nowhere, a shorter one takes any equilibrium.
+    """
+    start = n.copy()
+    for steps, shun_saddles in ((200 + 2 * n.size, True), (50, False)):
+        for i in range(n.size):
+            n[i] = start[i]
+        shortfall = _follow(equations, theta, n, steps, shun_saddles)
+        if not np.isnan(shortfall):
+            return shortfall
+    return _unsolved(n)
+
+
+@kernel
+def _follow(
+    equations: Equations, theta: np.ndarray, n: np.ndarray, steps: int, shun_saddles: bool
+) -> float:
+    """Pseudo-transient continuation.
+
+    These are implicit Euler steps in log abundance, which lengthen while their linearisation
+    holds, and so end as Newton's method.
     """
     size = n.size
     matrix, system = np.empty((size, size)), padded(size, size + 1)
     rate, scale, step = np.empty(size), np.empty(size), np.zeros(size)
     trial, trial_rate, work = np.empty(size), np.empty(size), np.empty(2 * size)
     _per_head(equations, theta, n, rate, work)
-    pace, moved = 0.0, True  # pace is 1 / dt
-    for count in range(_STEPS):
+    pace, fastest, moved = 0.0, 0.0, True  # pace is 1 / dt
+    for count in range(steps):
         if moved:
             jacobian(equations, theta, n, matrix, work)
             _to_logs(matrix, n, rate, scale, work)
@@ -46,7 +65,13 @@ def relax(equations: Equations, theta: np.ndarray, n: np.ndarray) -> float:
         if count == 0:
             for i in range(size):
                 pace = max(pace, abs(rate[i]))
-        _implicit_step(matrix, n, rate, pace, system, step)
+                fastest = max(fastest, _RUNAWAY * (abs(rate[i]) + scale[i]))
+        if not pace <= fastest:
+            break
+        # A negative determinant means a step so long that it runs against a growing mode.
+        if _implicit_step(matrix, n, rate, pace, system, step) <= 0 and shun_saddles:
+            pace, moved = 4 * pace, False
+            continue
         for i in range(size):
             # Both branches agree with exp(step) at first, but overshoot far less.
             trial[i] = max(n[i] * (1 + step[i]) if step[i] > 0 else n[i] / (1 - step[i]), GONE)
@@ -61,7 +86,7 @@ def relax(equations: Equations, theta: np.ndarray, n: np.ndarray) -> float:
         if moved:
             for i in range(size):
                 n[i], rate[i] = trial[i], trial_rate[i]
-    return _unsolved(n)
+    return np.nan
 
 
 @inner
@@ -140,35 +165,33 @@ def settled_equilibria(equations: Equations, theta: np.ndarray) -> tuple[np.ndar
 
 
 @kernel
-def newton_equilibria(equations: Equations, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Plain Newton from ones, as in Cicchini's report. It often leaves the positive abundances."""
-    size = equations.species
-    abundance, shortfall = np.ones((len(theta), size)), np.full(len(theta), np.nan)
+def newton(equations: Equations, theta: np.ndarray, n: np.ndarray) -> float:
+    """Plain Newton on growth per head, from `n`. It often leaves the positive abundances.
+
+    Returns minus the smallest abundance, or NaN where it finds no root.
+    """
+    size = n.size
     matrix, system = np.empty((size, size)), padded(size, size + 1)
-    flow, step, work = np.empty(size), np.empty(size), np.empty(2 * size)
+    rate, scale, step, work = np.empty(size), np.empty(size), np.zeros(size), np.empty(2 * size)
+    for _ in range(100):
+        _per_head(equations, theta, n, rate, work)
+        jacobian(equations, theta, n, matrix, work)
+        _to_logs(matrix, n, rate, scale, work)
+        if _at_rest(n, rate, scale, step):
+            return _shortfall(n, rate)
+        if _implicit_step(matrix, n, rate, 0.0, system, step) == 0:
+            break
+        for i in range(size):
+            n[i] *= 1 + step[i]
+    return _unsolved(n)
+
+
+@kernel
+def newton_equilibria(equations: Equations, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From every abundance 1, as in Cicchini's report."""
+    abundance, shortfall = np.ones((len(theta), equations.species)), np.empty(len(theta))
     for k in range(len(theta)):
-        n = abundance[k]
-        for _ in range(100):
-            change(equations, theta[k], n, flow, work)
-            jacobian(equations, theta[k], n, matrix, work)
-            root, worst = True, -np.inf
-            for i in range(size):
-                scale = 0.0
-                for j in range(size):
-                    system[i, j] = matrix[i, j]
-                    scale += abs(matrix[i, j] * n[j])
-                system[i, size] = flow[i]
-                balanced = n[i] != 0 and abs(flow[i]) <= _TOLERANCE * scale < np.inf
-                root &= balanced or (abs(n[i]) < 1e-20 and abs(flow[i]) < 1e-20)
-                worst = max(worst, -n[i] if balanced else abs(matrix[i, i]))
-            if root:
-                shortfall[k] = worst
-            if root or solve(system, step) == 0:
-                break
-            for i in range(size):
-                n[i] -= step[i]
-        if np.isnan(shortfall[k]):
-            _unsolved(n)
+        shortfall[k] = newton(equations, theta[k], abundance[k])
     return abundance, shortfall
 
 

@@ -12,7 +12,7 @@ from numba.core.errors import NumbaError, UnsupportedBytecodeError
 from .compiled import fingerprint, kernel
 from .equations import Equations, change, jacobian
 from .equilibrium import linear_equilibria, newton_equilibria, settled_equilibria
-from .errors import InputError, choose, located, unknown
+from .errors import InputError, choose, located
 from .model import Equilibria, Model, Parameter, System
 from .probe import check_derivatives, check_result, uncompilable
 from .stability import decays_faster, leading_eigenvalue
@@ -39,8 +39,8 @@ class Dynamics(Model):
 
     `dimensions` names further things that parameters run over, each with a function that maps
     their labels on a web to rows of integers; `change` gets those rows under the same name.
-    `positive` names the parameters that cannot be 0, and `start` one that holds the abundances
-    from which the solver sets out.
+    `positive` names the parameters that cannot be 0. `start` is the abundance from which the
+    solver sets out, or the name of a parameter that holds one for each species.
     `linear` declares that the equilibrium solves `A n = death - growth`, which has its own,
     much faster, sampler.
     """
@@ -52,7 +52,7 @@ class Dynamics(Model):
     parameters: tuple[Parameter, ...] = (GROWTH, DEATH, INTERACTION)
     dimensions: tuple[tuple[str, Callable[[Web], Mapping[str, Any]]], ...] = ()
     positive: tuple[str, ...] = ()
-    start: str | None = None
+    start: float | str = 1.0
     linear: bool = False
     solver: str = "continuation"
     immigration: bool = False
@@ -69,8 +69,10 @@ class Dynamics(Model):
                     raise InputError(f"{function!r} is not a Python function. Wrap it in a def.")
             if self.own and over.get("interaction") != "link":
                 raise InputError('parameters lacks "interaction", with over="link". Add it.')
-            if self.start and over.get(self.start) != "species":
-                raise unknown("start", self.start, (n for n in over if over[n] == "species"))
+            if isinstance(self.start, str):
+                choose("start", self.start, {n: n for n in over if over[n] == "species"})
+            elif not 0 < self.start < np.inf:
+                raise InputError("start must be a positive abundance, or a parameter's name.")
             known = ["species", "link", *dict(self.dimensions)]
             for dimension in filter(None, over.values()):
                 choose("dimension", dimension, dict.fromkeys(known))
@@ -118,8 +120,9 @@ class Community(System):
         listed = {name: rows(web) for name, rows in model.dimensions}
         self._labels = {name: tuple(rows) for name, rows in listed.items()}
         self.tables = {name: _table(list(rows.values())) for name, rows in listed.items()}
-        start = self.slices[model.start].start if model.start else -1
-        self._layout = layout_of(self, self.tables, start)
+        start = model.start
+        place, start = (self.slices[start].start, 1.0) if isinstance(start, str) else (-1, start)
+        self._setting = layout_of(self, self.tables, place), len(web.species), float(start)
 
     @cached_property
     def coords(self) -> Mapping[str, tuple[str, ...]]:
@@ -138,7 +141,7 @@ class Community(System):
         if self._identity not in _compiled:
             with located(f"model {self.model.name!r}"):
                 _compiled[self._identity] = self._compile()
-        return Equations(self._layout, len(self.web.species), *_compiled[self._identity])
+        return Equations(*self._setting, *_compiled[self._identity])
 
     def _compile(self) -> tuple[int, int, int]:
         model = self.dynamics
@@ -149,7 +152,7 @@ class Community(System):
         except (NumbaError, UnsupportedBytecodeError) as error:
             raise uncompilable(error) from None
         if not built_in:
-            equations = Equations(self._layout, len(self.web.species), *addresses)
+            equations = Equations(*self._setting, *addresses)
             if model.change:
                 check_result(self, model.change, self.tables)
             check_derivatives(self, equations)
