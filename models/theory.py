@@ -1,0 +1,191 @@
+"""What theory predicts for large random communities, to draw over simulations.
+
+`strength` is the standard deviation of a link that exists, and `self_limitation` is the size of
+the diagonal. Functions that return an array broadcast their arguments.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+from scipy.special import log_ndtr, ndtr
+
+from .errors import InputError
+
+
+def may_bound(
+    strength: ArrayLike, connectance: ArrayLike = 1.0, self_limitation: ArrayLike = 1.0
+) -> np.ndarray:
+    """The number of species at which a random community matrix turns unstable (May 1972)."""
+    return np.square(np.divide(self_limitation, strength)) / np.asarray(connectance)
+
+
+class Ellipse(NamedTuple):
+    """Where a random matrix's eigenvalues lie, but for an `outlier` near the mean row sum."""
+
+    centre: float
+    real: float  # semi-axes
+    imaginary: float
+    outlier: float
+
+    @property
+    def leading_eigenvalue(self) -> float:
+        return max(self.centre + self.real, self.outlier)
+
+    def outline(self, points: int = 200) -> np.ndarray:
+        """Points of the complex plane, once round the edge."""
+        angle = np.linspace(0, 2 * np.pi, points)
+        return self.centre + self.real * np.cos(angle) + 1j * self.imaginary * np.sin(angle)
+
+    def distance(self, eigenvalues: ArrayLike) -> np.ndarray:
+        """0 at the centre and 1 on the edge."""
+        shifted = np.asarray(eigenvalues) - self.centre
+        return np.hypot(shifted.real / self.real, shifted.imag / self.imaginary)
+
+
+def circular_law(
+    species: int,
+    strength: float,
+    *,
+    connectance: float = 1.0,
+    mean: float = 0.0,
+    self_limitation: float = 0.0,
+) -> Ellipse:
+    """The disc for links that are drawn, and exist, independently."""
+    average = connectance * mean
+    radius = float(np.sqrt(species * connectance * (strength**2 + (1 - connectance) * mean**2)))
+    outlier = (species - 1) * average - self_limitation
+    return Ellipse(-self_limitation - average, radius, radius, outlier)
+
+
+def elliptic_law(
+    species: int,
+    strength: float,
+    correlation: float,
+    *,
+    connectance: float = 1.0,
+    mean: float = 0.0,
+    self_limitation: float = 0.0,
+) -> Ellipse:
+    """The ellipse for links that exist in pairs, with this `correlation` within a pair."""
+    disc = circular_law(
+        species, strength, connectance=connectance, mean=mean, self_limitation=self_limitation
+    )
+    shared = (1 - connectance) * mean**2
+    rho = (correlation * strength**2 + shared) / (strength**2 + shared)
+    return disc._replace(real=disc.real * (1 + rho), imaginary=disc.imaginary * (1 - rho))
+
+
+def dougoud_abundance(
+    strength: float,
+    growth_mean: float = 1.0,
+    growth_variance: float = 0.0,
+    self_limitation: float = 1.0,
+) -> tuple[float, float]:
+    """The mean and variance of a Lotka-Volterra equilibrium (Dougoud et al. 2018).
+
+    Links are centred and independent, and are divided by sqrt(connectance * species).
+    """
+    if not 0 <= strength < self_limitation:
+        raise InputError("Dougoud's formula needs a strength below the self-limitation.")
+    spread = (growth_variance + growth_mean**2) * strength**2 / (self_limitation**2 - strength**2)
+    return growth_mean / self_limitation, (growth_variance + spread) / self_limitation**2
+
+
+def dougoud_feasibility(
+    species: ArrayLike,
+    strength: float,
+    growth_mean: float = 1.0,
+    growth_variance: float = 0.0,
+    self_limitation: float = 1.0,
+) -> np.ndarray:
+    """The feasible share, if abundances are independent and normal as in `dougoud_abundance`."""
+    mean, variance = dougoud_abundance(strength, growth_mean, growth_variance, self_limitation)
+    with np.errstate(divide="ignore"):
+        return np.exp(np.multiply(species, log_ndtr(mean / np.sqrt(variance))))
+
+
+def bizeul_najim_threshold(species: ArrayLike) -> np.ndarray:
+    """The alpha above which links N(0, 1) / (alpha sqrt(species)) leave a community feasible."""
+    return np.sqrt(2 * np.log(species))
+
+
+def clenet_bound(alpha: ArrayLike) -> np.ndarray:
+    """The mu below which one equilibrium is globally stable; NaN for alpha up to sqrt(2).
+
+    The interactions are `-I + N(0, 1) / (alpha sqrt(S)) + mu / S` (Clenet et al. 2022).
+    """
+    room = 1 - 2 / np.square(alpha)
+    return 0.5 + np.sqrt(np.where(room > 0, room, np.nan)) / 2
+
+
+class Survivors(NamedTuple):
+    share: float
+    mean: float
+    root_mean_square: float
+
+
+def clenet_survivors(alpha: float, mu: float = 0.0) -> Survivors:
+    """The species that are left in that equilibrium, and their abundances."""
+    if not mu < clenet_bound(alpha):
+        raise InputError(
+            f"alpha = {alpha:g} and mu = {mu:g} promise no single equilibrium. "
+            "Keep alpha above sqrt(2), and mu below clenet_bound(alpha)."
+        )
+
+    # An abundance is b max(d + Z, 0), with Z standard normal. These are its moments for b = 1.
+    def first(d: float) -> float:
+        return d * ndtr(d) + np.exp(-d * d / 2) / np.sqrt(2 * np.pi)
+
+    def second(d: float) -> float:
+        return ndtr(d) + d * first(d)
+
+    d = float(np.real(brentq(lambda d: second(d) - alpha**2, 0, alpha)))
+    b, share = 1 / (d - mu * first(d)), float(ndtr(d))
+    return Survivors(share, float(b * first(d) / share), float(b * alpha / np.sqrt(share)))
+
+
+def mazzarisi_equilibrium(
+    species: ArrayLike, alpha: float, beta: float, gamma: float, mean: float, capacity: float
+) -> np.ndarray:
+    """Each abundance under `alpha-beta-gamma`, with every link -mean and self-link -1/capacity."""
+    return (mean * np.subtract(species, 1) + 1 / capacity) ** (1 / (alpha - beta - gamma))
+
+
+def mazzarisi_eigenvalue(
+    species: ArrayLike, alpha: float, beta: float, gamma: float, mean: float, capacity: float
+) -> np.ndarray:
+    """The leading eigenvalue there, for two species or more."""
+    n = mazzarisi_equilibrium(species, alpha, beta, gamma, mean, capacity)
+    together = (alpha - beta - gamma) * n ** (alpha - 1)
+    apart = (alpha - beta) * n ** (alpha - 1) + gamma * (mean - 1 / capacity) * n ** (
+        beta + gamma - 1
+    )
+    return np.maximum(together, apart)
+
+
+def mazzarisi_threshold(
+    alpha: float, beta: float, gamma: float, mean: float, capacity: float = np.inf
+) -> float:
+    """The number of species at which that equilibrium's stability changes.
+
+    It is stable above this if beta > alpha, and below it if beta < alpha. If they are equal the
+    number of species has no say, and this is NaN: stability needs `mean * capacity < 1`.
+    """
+    if alpha == beta:
+        return np.nan
+    return 1 + (gamma + (alpha - beta - gamma) / (capacity * mean)) / (beta - alpha)
+
+
+def mazzarisi_instability(
+    abundance: ArrayLike, production: ArrayLike, slope: ArrayLike, mean: float, strength: float
+) -> np.ndarray:
+    """His equation 24, scaled so that 1 or more predicts instability. Species are the last axis.
+
+    The dynamics are `P(n_i) - n_i sum_j A_ij n_j`, with no self-links and links of this `mean` and
+    `strength`. `production` and `slope` are P and P' at the equilibrium `abundance`.
+    """
+    n = np.asarray(abundance)
+    restoring = np.divide(production, n**2) - np.divide(slope, n)
+    return strength**2 * np.sum(1 / (mean - restoring) ** 2, axis=-1)
