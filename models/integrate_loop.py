@@ -41,7 +41,7 @@ class Trajectories(NamedTuple):
 class Accuracy(NamedTuple):
     """The relative error allowed in a step, and the steps allowed between two events."""
 
-    tolerance: float = 1e-6
+    tolerance: float = 1e-7
     max_steps: int = 100_000
 
 
@@ -244,17 +244,17 @@ def _first_loss(member: Member) -> tuple[float, int]:
 
 
 @inner
-def _inflows(member: Member, without: int) -> np.ndarray:
-    """dn/dt, with one species taken as absent. For an absent species, that is its immigration."""
+def _inflows(member: Member, without: int) -> None:
+    """`member.trial = dn/dt`, with one species taken as absent: for that one, its immigration."""
     for i in range(member.u.size):
         member.n[i] = 0.0 if i == without else np.exp(member.u[i])
     change(member.equations, member.theta, member.n, member.trial, member.work)
-    return member.trial
 
 
 @inner
 def _lose(member: Member, run: _Run, i: int, now: float) -> None:
-    if _inflows(member, i)[i] > 0:  # immigrants keep it from extinction
+    _inflows(member, i)
+    if member.trial[i] > 0:  # immigrants keep it from extinction
         member.floor[i] = -np.inf
         return
     member.u[i] = -np.inf
@@ -269,7 +269,8 @@ def _colonise(member: Member, moment: float) -> None:
     for i in range(member.u.size):
         waiting |= member.u[i] == -np.inf and not member.held[i]
     while waiting:
-        inflows, waiting = _inflows(member, -1), False
+        _inflows(member, -1)
+        inflows, waiting = member.trial, False
         for i in range(member.u.size):
             if member.u[i] == -np.inf and not member.held[i] and inflows[i] > 0:
                 member.u[i] = np.log(max(inflows[i] * moment, 1e-100))

@@ -115,7 +115,7 @@ def _events(schedule: Schedule, first: float, last: float) -> list[tuple[float, 
     return events
 
 
-_DEGREE, _ACCURACY, _HALVINGS = 7, 1e-7, 24
+_DEGREE, _ACCURACY, _HALVINGS = 7, 1e-8, 22
 _NODES = np.cos(np.pi * (np.arange(2 * _DEGREE + 2) + 0.5) / (2 * _DEGREE + 2))
 
 
@@ -123,7 +123,7 @@ def _fit(changes: list[Change], breaks: np.ndarray) -> tuple[np.ndarray, np.ndar
     """Halve the intervals until a polynomial follows every factor in each."""
     powers = np.vander(_NODES, _DEGREE + 1, increasing=True)
     least_squares = np.linalg.pinv(powers)
-    for _ in range(_HALVINGS):
+    for halving in range(_HALVINGS):
         middles = (breaks[:-1] + breaks[1:]) / 2
         polynomials = np.zeros((len(middles), len(changes), _DEGREE + 1))
         polynomials[:, :, 0] = 1
@@ -138,7 +138,9 @@ def _fit(changes: list[Change], breaks: np.ndarray) -> tuple[np.ndarray, np.ndar
             fitted = (values - values[:, :1]) @ least_squares.T
             fitted[:, 0] += values[:, 0]
             error = abs(fitted @ powers.T - values).max(axis=1)
-            rough[during] |= error > _ACCURACY * np.maximum(1, abs(values).max(axis=1))
+            # An interval half as long does half the harm, which lets a kink through.
+            allowed = _ACCURACY * 2**halving * np.maximum(1, abs(values).max(axis=1))
+            rough[during] |= error > allowed
             polynomials[during, k] = fitted
         if not rough.any():
             return breaks, polynomials
