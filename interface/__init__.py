@@ -3,6 +3,8 @@
 from ..models.lazy import on_first_use
 
 # Public name -> its module. A module must not share its name with a public name.
-_PUBLIC = {}
+_PUBLIC = {
+    "plot_analysis": "plots.analysis",
+}
 __all__ = list(_PUBLIC)  # pyright: ignore[reportUnsupportedDunderAll]
 __getattr__ = on_first_use(__name__, _PUBLIC)

@@ -235,8 +235,9 @@ def _log_linear(community: Community, theta: np.ndarray) -> Solved:
     return abundance, -abundance.min(axis=1)
 
 
+# "one-step" is for growth per head that is linear in abundance, which Newton solves exactly.
 _GENERAL = {"continuation": _settled, "newton": _newton}
-_SOLVERS = _GENERAL | {"linear": _linear, "log-linear": _log_linear}
+_SOLVERS = _GENERAL | {"linear": _linear, "log-linear": _log_linear, "one-step": _newton}
 
 
 @kernel

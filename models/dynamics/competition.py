@@ -24,4 +24,5 @@ competition = Dynamics(
     parameters=(Parameter("rate", 1.0, lower=0), CAPACITY, INTERACTION),
     positive=("rate", "capacity"),
     start="capacity",
+    solver="one-step",
 )

@@ -16,4 +16,5 @@ logistic = Dynamics(
     parameters=(GROWTH, DEATH, INTERACTION, CAPACITY),
     positive=("capacity",),
     start="capacity",
+    solver="one-step",
 )

@@ -75,4 +75,5 @@ macarthur = MacArthur(
         Parameter("uptake", "Uniform(0, 0.5)", over="use", lower=0),
     ),
     dimensions=(("use", Uses(2)),),
+    solver="one-step",
 )
