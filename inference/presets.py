@@ -107,7 +107,7 @@ class Terms(list[Term]):
             for k, target in enumerate(range(place.start, place.stop)):
                 name = system.names[target]
                 if parameter.name != "interaction":
-                    self.append(Term(name, table.prior(k, parameter.default), target))
+                    self.append(Term(name, table.prior(k, system.default(parameter, k)), target))
                 elif sign := system.web.links[k].sign:
                     size = table.prior(k, parameter.default, size_of=system.web.labels[k])
                     self.append(Term(name, size, target, sign))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..data.model_files import has_own_file, read_model_file
 from ..data.webs import read_web
 from ..models.compiled import fingerprint
 from ..models.dynamics import MODELS
@@ -55,16 +56,19 @@ class Study:
         data: Mapping[str, Any] | Observations | None = None,
         producers: Iterable[str] | None = None,
     ) -> None:
-        if web is not None and not isinstance(web, Web):
-            web = read_web(web)
+        self.model = model if isinstance(model, Model) else built_in(model)
+        if web is None:
+            web = self.model.default_web
+        elif not isinstance(web, Web):
+            web = read_model_file(self.model, web) if has_own_file(self.model) else read_web(web)
         if isinstance(data, Mapping):
             with located("[data]"):
                 data, web = read_observations(data, Path(), web)
         if web is None:
-            raise InputError("a study needs a web. Name a file or a generator under [web].")
+            fix = "under [model]" if has_own_file(self.model) else "or a generator under [web]"
+            raise InputError(f"a study needs a web. Name a file {fix}.")
         self.web: Web = web
         self.data: Observations | None = data
-        self.model = model if isinstance(model, Model) else built_in(model)
         self.priors = {"preset": priors} if isinstance(priors, str) else dict(priors)
         self.require = _named(require)
         with located("[web] producers"):
@@ -78,6 +82,8 @@ class Study:
             for key in self.priors:
                 choose("key", key, dict.fromkeys(tables))
         self.prior = Prior(self.system, self.priors, set(self.producers), data and data.scale_priors)
+        with located("[priors]"):
+            self.system.check_lowest(self.prior.lower[: self.system.size])
         usual = self.system.required if data is None or data.filtered else {}
         self.requirements = build_requirements({**usual, **self.require}, self.system)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..data.catalogue import locate
+from ..data.model_files import has_own_file, read_model_file
 from ..data.text import read_toml
 from ..data.webs import read_web
 from ..models.dynamics import model as built_in
@@ -35,7 +36,11 @@ def read_study(
     `read_web`, and override those under `[web]`; `transpose=True` flips whatever the file says.
     """
     if not is_study_file(source):
-        return Study(read_web(source, **reading), model or "glv", priors or "classic")
+        chosen = built_in(model or "glv")
+        if has_own_file(chosen):
+            chosen = chosen.configured(**{key: value for key, value in reading.items() if value})
+            return Study(source, chosen, priors or "classic")
+        return Study(read_web(source, **reading), chosen, priors or "classic")
     path = locate(source)
     sections = read_toml(path)
     with located(source):
@@ -76,11 +81,10 @@ def build_study(sections: Mapping[str, Any], folder: Path) -> Study:
         name, file = settings.pop("name", "glv"), settings.pop("file", None)
         model = built_in(name, **settings)
         if file is not None:
-            from ..data.model_files import read_model_file
-
             if web is not None:
                 raise InputError("file takes the place of [web]. Remove one of them.")
-            web, priors = read_model_file(name, _path(file, folder), priors)
+            web = read_model_file(model, _source(file, folder))
+    web = web or model.default_web
     data = None
     if "data" in sections:
         with located("[data]"):
@@ -108,10 +112,6 @@ def _web(reading: dict[str, Any], folder: Path) -> Web:
     if isinstance(file, list):
         return read_web([_source(layer, folder) for layer in file], **reading)
     return read_web(_source(file, folder), **reading)
-
-
-def _path(file: Any, folder: Path) -> Path:
-    return locate(_source(file, folder))
 
 
 def _source(file: Any, folder: Path) -> Path | str:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf
 from types import MappingProxyType
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -50,6 +50,7 @@ class Model(ABC):
     name: str
     parameters: tuple[Parameter, ...]
     settings: tuple[tuple[str, Any], ...] = field(default=(), compare=False, repr=False)
+    default_web: ClassVar[Web | None] = None  # for a model that needs none from the user
 
     @abstractmethod
     def on(self, web: Web) -> "System":
@@ -132,6 +133,13 @@ class System(ABC):
             for name, _, over, *_ in self.model.parameters
             for label in (self.coords[over] if over else [""])
         )
+
+    def default(self, parameter: Parameter, k: int) -> float | str:
+        """Entry k's value or prior, where the user gives none."""
+        return parameter.default
+
+    def check_lowest(self, theta: np.ndarray) -> None:  # noqa: B027
+        """Raise an `InputError` if even the priors' lowest values are not `admissible`."""
 
     def pack(self, **values: Any) -> np.ndarray:
         """`theta` from values by name, broadcast together. Others keep their numeric default."""

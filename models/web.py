@@ -43,6 +43,7 @@ class Web:
     meals: tuple[Meal, ...] = ()
     traits: Mapping[str, tuple[float | None, ...]] = field(default_factory=dict)
     notes: tuple[str, ...] = field(default=(), compare=False)
+    weights: tuple[float | None, ...] = ()  # where a file gives each link, row by row, a number
 
     def __post_init__(self) -> None:
         if not self.species:
@@ -156,6 +157,7 @@ class Web:
             "meals": [list(meal) for meal in self.meals],
             "traits": {name: list(values) for name, values in self.traits.items()},
             "notes": list(self.notes),
+            **({"weights": list(self.weights)} if self.weights else {}),
         }
 
     @classmethod
@@ -166,6 +168,7 @@ class Web:
             tuple(Meal(*meal) for meal in record["meals"]),
             {name: tuple(values) for name, values in record["traits"].items()},
             tuple(record["notes"]),
+            tuple(record.get("weights", ())),
         )
 
 

@@ -4,6 +4,9 @@ from typing import Any
 
 from ..errors import choose
 from ..model import Model
+from ..populations.metapopulation import levins, metapopulation
+from ..populations.sis import sis
+from ..populations.stages import stages
 from .allee import allee
 from .alpha_beta_gamma import alpha_beta_gamma
 from .bimler_baker import bimler_baker
@@ -33,6 +36,10 @@ MODELS: dict[str, Model] = {
         three_way,
         type_ii,
         bimler_baker,
+        stages,
+        levins,
+        metapopulation,
+        sis,
     )
 }
 

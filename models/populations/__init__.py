@@ -1,0 +1,1 @@
+"""Systems that one eigenvalue decides: stage matrices, metapopulations and SIS epidemics."""
