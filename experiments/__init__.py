@@ -4,6 +4,7 @@ from ..models.lazy import on_first_use
 
 # Public name -> its module. A module must not share its name with a public name.
 _PUBLIC = {
+    "explain": "selection.explanation",
     "analyse": "analysis",
 }
 __all__ = list(_PUBLIC)  # pyright: ignore[reportUnsupportedDunderAll]

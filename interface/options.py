@@ -14,3 +14,8 @@ Cores = Annotated[int | None, Option(help="Cores to use.", show_default="all")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Csv = Annotated[bool, Option("--csv", help="Print CSV.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Split = Annotated[bool, Option(help="Sample again without stability, to tell what it adds.")]
+Sensitivity = Annotated[
+    bool, Option("--sensitivity", help="Sample again under the other preset and wider priors.")
+]
+MaxSeconds = Annotated[float | None, Option(help="Give up each further run after this long.")]

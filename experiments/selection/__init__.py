@@ -1,0 +1,1 @@
+"""What acceptance selects: the accepted parameter sets, held against their prior."""

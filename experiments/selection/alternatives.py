@@ -1,0 +1,143 @@
+"""Other studies to hold a result against: without stability, and under other priors."""
+
+from collections import defaultdict
+from math import inf, sqrt
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...inference.distributions import Common, Distribution
+from ...inference.presets import PRESETS
+from ...inference.requirement import Decays, Feasible
+from ...inference.study import Study
+from ...models.errors import InputError
+from .ensemble import Ensemble
+from .marginals import Change, change
+from .noise import Estimate, real
+
+_WIDER = sqrt(2)  # twice the variance
+
+
+def without_stability(study: Study) -> Study | None:
+    """The study less its demands on the leading eigenvalue, if there is then anything to split."""
+    kinds = {type(requirement) for requirement in study.requirements}
+    if not {Feasible, Decays} <= kinds:
+        return None
+    kept = {
+        key: value
+        for key, value in study.require.items()
+        if key != "return_time" and not isinstance(value, Decays)
+    }
+    return study.replace(require={**kept, "stable": False})
+
+
+def other_priors(study: Study) -> dict[str, Study]:
+    """The study under each other preset that suits it, and with wider priors."""
+    own, others = study.priors.get("preset", "classic"), {}
+    for preset in PRESETS:
+        if preset != own and study.web.meals:
+            # These two name the terms of one preset.
+            kept = {k: v for k, v in study.priors.items() if k not in ("efficiency", "joint")}
+            try:
+                other = study.replace(priors={**kept, "preset": preset})
+            except InputError:
+                continue
+            if other.prior.terms != study.prior.terms:  # a user's own priors may hide the preset
+                others[f"the {preset} preset"] = other
+    if (wide := widened(study)).prior.terms != study.prior.terms:
+        others["wider priors"] = wide
+    return others
+
+
+def widened(study: Study) -> Study:
+    """The study with twice the variance in each prior, where the parameter's range allows it.
+
+    Stretching Uniform(0, 1) to Uniform(0, 2) would not do: in Lotka-Volterra dynamics that only
+    changes the units. So each prior keeps its mean, and gains a tail.
+    """
+    system, tables = study.system, defaultdict(dict)
+    wider: dict[tuple[Distribution, float, float], str | None] = {}
+    for name, _, over, lower, upper in system.model.parameters:
+        place = system.slices[name]
+        for k, label in enumerate(system.coords[over] if over else ["default"], place.start):
+            term = study.prior.terms[k]
+            if term.name == system.names[k] and isinstance(term.prior, Distribution):
+                key = term.prior, lower, upper
+                if key not in wider:
+                    wider[key] = _wider(*key)
+                if wider[key]:
+                    tables[name][label] = wider[key]
+    merged = {name: _overlaid(study.priors.get(name), table) for name, table in tables.items()}
+    return study.replace(priors={**study.priors, **merged})
+
+
+def _overlaid(given: Any, table: dict[str, str]) -> dict[str, Any]:
+    if not isinstance(given, dict):
+        given = {} if given is None else {"default": given}
+    folded = {" ".join(label.split()).casefold() for label in table}
+    return {k: v for k, v in given.items() if " ".join(k.split()).casefold() not in folded} | table
+
+
+def _wider(prior: Distribution, lower: float, upper: float) -> str | None:
+    low, high = prior.support
+    if isinstance(prior, Common):
+        draws = prior.scipy.ppf(np.linspace(0, 1, 4001)[1::2])
+    else:
+        draws = prior.draw(np.random.default_rng(0), (4000,))
+    mean, spread = float(draws.mean()), _WIDER * float(draws.std())
+    if low < 0:
+        if (lower, upper) == (-inf, inf):
+            return f"Normal({mean:.4g}, {spread:.4g})"
+    elif upper < inf:
+        # On a bounded range, more variance than a flat prior's would pile up at the ends.
+        total = mean * (1 - mean) / spread**2 - 1
+        if (lower, upper) == (0, 1) and min(mean, 1 - mean) * total >= 1:
+            return f"Beta({mean * total:.4g}, {(1 - mean) * total:.4g})"
+    elif lower <= 0:
+        if high < inf and spread < mean:
+            return f"Gamma({(mean / spread) ** 2:.4g}, {mean / spread**2:.4g})"
+        logs = np.log(np.maximum(draws, 1e-300))
+        return f"LogNormal({logs.mean():.4g}, {_WIDER * logs.std():.4g})"
+    return None
+
+
+def sensitivity_table(
+    ensemble: Ensemble, table: pd.DataFrame, found: Change, other: Ensemble
+) -> pd.DataFrame:
+    """What becomes of each finding in `table` under the `other` ensemble's prior.
+
+    A finding *holds* or *reverses*; it *fades* if it is gone and the drop is beyond noise, and is
+    otherwise *unclear*. One *appears* if only the other prior shows it, again beyond noise.
+    """
+    theirs = change(other.scores, len(other.reference))
+    at = {quantity.name: k for k, quantity in enumerate(other.quantities)}
+    places = np.array([at.get(quantity.name, -1) for quantity in ensemble.quantities])
+    seen = real(theirs.shift, theirs.narrowing)[:, places]
+    by_shift = np.where(table.selected, table.shifted, seen[0])
+
+    def measure(shift: Estimate, narrowing: Estimate) -> Estimate:
+        parts = (np.where(by_shift, shift[k], narrowing[k]) for k in range(3))
+        return Estimate(*parts, shift.freedom)  # pyright: ignore
+
+    before = measure(found.shift, found.narrowing)
+    after = measure(theirs.shift.take(places), theirs.narrowing.take(places))
+    there, differs = np.where(by_shift, *seen), real(after.minus(before))[0]
+    here, same = table.selected.to_numpy(), before.value * after.value > 0
+    verdicts = {
+        "fixed": here & (places < 0),
+        "": places < 0,
+        "holds": here & there & same,
+        "reverses": here & there,
+        "fades": here & differs,
+        "unclear": here,
+        "appears": there & differs,
+    }
+    columns = {
+        "measure": np.where(by_shift, "shift", "narrowing"),
+        "original": before.value,
+        "alternative": np.where(places < 0, np.nan, after.value),
+        "error": np.where(places < 0, np.nan, after.error),
+        "verdict": np.select(list(verdicts.values()), list(verdicts), ""),
+    }
+    return pd.DataFrame(columns, table.index)

@@ -1,0 +1,173 @@
+"""A result's members beside draws from their prior, as plain matrices."""
+
+import json
+import zlib
+from contextlib import suppress
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+from xarray import DataArray, DataTree
+
+from ...inference.random import stream
+from ...inference.study import Study
+from ...models.errors import InputError
+from ...models.model import System
+from ...models.web import Web
+from .marginals import scores
+from .noise import evenly
+from .quantities import Quantity, link_quantities, rate_quantity
+
+MOST_MEMBERS = 4000
+FEWEST_MEMBERS = 8
+_MOST_VALUES = 6_000_000  # in one matrix
+_REFERENCES = 1000, 20_000
+_NOT_PARAMETERS = ("equilibrium", "leading_eigenvalue", "feasible", "stable")
+
+
+class Ensemble:
+    """`values` has a row for each member in use, and a column for each of `quantities`.
+
+    `study` is None if the result's study cannot be run again, and `obstacle` then says why.
+    At most `most` members are used, evenly spaced, so that no cost grows with their number.
+    """
+
+    def __init__(
+        self, result: DataTree, study: Study | None = None, *, most: int = MOST_MEMBERS
+    ) -> None:
+        if "posterior" not in getattr(result, "children", ()) or "study" not in result.attrs:
+            raise InputError("this holds no ensemble. Give a result of `sample` or `fit`.")
+        self.result = result
+        self.record: dict[str, Any] = json.loads(result.attrs["study"])
+        self.web = Web.from_record(self.record["web"])
+        self.study, self.obstacle = study, ""
+        if study is None:
+            try:
+                self.study = Study.from_result(result)
+            except InputError as error:
+                self.obstacle = str(error)
+        elif (study.web.species, study.web.links) != (self.web.species, self.web.links):
+            raise InputError("this study has another web than the result. Give the result's own.")
+        sizes = result["posterior"].sizes
+        self.size = sizes.get("chain", 0) * sizes.get("draw", 0)
+        affordable = _MOST_VALUES * most // MOST_MEMBERS // (len(self.web.links) + 1)
+        self.rows = evenly(self.size, min(most, max(affordable, 200)))
+
+    def stream(self, purpose: str) -> np.random.Generator:
+        """Random numbers that depend on the result's seed and on nothing else."""
+        return stream(abs(int(self.result.attrs.get("seed", 0))), zlib.crc32(purpose.encode()), 0)
+
+    def _rebuilt(self, **changes: Any) -> Study | None:
+        with suppress(InputError):
+            return self.study or Study.from_result(self.result, **changes)
+        return None
+
+    @cached_property
+    def unfiltered(self) -> Study | None:
+        """A study with the same prior, which a requirement written in Python does not prevent."""
+        return self._rebuilt(require={})
+
+    @cached_property
+    def system(self) -> System | None:
+        """The model on its web, unless the model was a Python object."""
+        study = self.unfiltered or self._rebuilt(require={}, priors={}, data=None)
+        return study and study.system
+
+    @cached_property
+    def demands(self) -> tuple[str, ...]:
+        """The names of the requirements, as far as they are known."""
+        if self.study:
+            return tuple(requirement.name for requirement in self.study.requirements)
+        usual = self.system.required if self.system else System.required
+        return tuple(key for key, value in {**usual, **self.record["require"]}.items() if value)
+
+    @property
+    def has_data(self) -> bool:
+        return bool(self.record.get("data"))
+
+    @property
+    def comparable(self) -> bool:
+        """Whether there are enough members, and something that varies, to compare with a prior."""
+        return self.size >= FEWEST_MEMBERS and bool(self.quantities)
+
+    def draws(self, name: str, group: str = "posterior") -> np.ndarray:
+        """A stored variable, with a row for each member in use or for each prior draw."""
+        flat = _flat(self.result[group][name])  # pyright: ignore[reportArgumentType]
+        return flat[self.rows] if group == "posterior" else flat
+
+    def has(self, name: str, group: str = "posterior") -> bool:
+        return group in self.result.children and name in self.result[group].data_vars
+
+    @cached_property
+    def _prior(self) -> dict[str, np.ndarray]:
+        """Draws of each stored parameter. Fresh ones are many, and so add little error."""
+        study, known = self.unfiltered, {}
+        if study and (study.data is None or study.data.biomasses):
+            count = int(np.clip(_MOST_VALUES // study.prior.size, *_REFERENCES))
+            theta = study.prior.theta(study.prior.draw(self.stream("prior"), count))
+            known = {name: theta[:, place] for name, place in study.system.slices.items()}
+        elif "prior" in self.result.children:
+            names = [
+                name for name in map(str, self.result["prior"].data_vars) if self._is_free(name)
+            ]
+            known = {name: self.draws(name, "prior") for name in names}
+        return {name: values for name, values in known.items() if self.has(name)}
+
+    def _is_free(self, name: str) -> bool:
+        if self.system is None:
+            return name not in _NOT_PARAMETERS
+        data = self.unfiltered and self.unfiltered.data
+        return name in self.system.slices or name in (data.parameters if data else ())
+
+    @cached_property
+    def quantities(self) -> list[Quantity]:
+        """The parameters that vary under the prior."""
+        found = []
+        for name, values in self._prior.items():
+            varies = np.isfinite(values).all(axis=0) & (values != values[0]).any(axis=0)
+            found += [each for each in self._described(name) if varies[each.place]]
+        return found
+
+    def _described(self, name: str) -> list[Quantity]:
+        variable = self.result["posterior"][name]
+        over = [dimension for dimension in variable.dims if dimension not in ("chain", "draw")]
+        if name == "interaction" and over == ["link"]:
+            return link_quantities(self.web)
+        labels = product(*(variable[dimension].values.astype(str) for dimension in over))
+        return [
+            rate_quantity(
+                name, k, ", ".join(parts) if parts else None, k if over == ["species"] else -1
+            )
+            for k, parts in enumerate(labels)
+        ]
+
+    def _gather(self, variables: dict[str, np.ndarray]) -> np.ndarray:
+        return np.array([variables[q.parameter][:, q.place] * q.sign for q in self.quantities]).T
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        return self._gather({name: self.draws(name) for name in self._prior})
+
+    @cached_property
+    def reference(self) -> np.ndarray:
+        """Like `values`, for draws from the prior."""
+        return self._gather(self._prior)
+
+    def scored_like(self, other: "Ensemble") -> np.ndarray:
+        """The scores of another ensemble that has the same prior."""
+        values = self._gather({name: other.draws(name) for name in self._prior})
+        return scores(values, self.reference, other.stream("ties"))
+
+    @cached_property
+    def scores(self) -> np.ndarray:
+        return scores(self.values, self.reference, self.stream("ties"))
+
+    @cached_property
+    def prior_scores(self) -> np.ndarray:
+        return scores(self.reference, self.reference, self.stream("prior ties"))
+
+
+def _flat(variable: DataArray) -> np.ndarray:
+    values = variable.transpose("chain", "draw", ...).values
+    return values.reshape(values.shape[0] * values.shape[1], int(np.prod(values.shape[2:])))
