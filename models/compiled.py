@@ -32,13 +32,18 @@ def kernel(function: F) -> F:
     return dispatcher
 
 
-def inner(function: F) -> F:
+def inner(function: F, **further: Any) -> F:
     """Compile a hot function that only kernels call, and that allocates nothing.
 
     It skips reference counting, which otherwise costs more than a small function's arithmetic.
     """
     options: Any = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(**options, **_ARITHMETIC)(function)  # pyright: ignore[reportReturnType]
+    return numba.njit(**options, **further, **_ARITHMETIC)(function)  # pyright: ignore[reportReturnType]
+
+
+def inlined(function: F) -> F:
+    """`inner`, for a function that costs less than passing its arguments would."""
+    return inner(function, forceinline=True)
 
 
 def address_of(function: Callable[..., Any], signature: Any = None) -> int:
