@@ -32,6 +32,16 @@ def check_output(path: str | os.PathLike[str], *inputs: str | os.PathLike[str] |
             raise InputError(f"{path}: is an input of this command. Choose another output.")
 
 
+def make_folder(path: Path) -> None:
+    """Make sure of a folder to write results in."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        cause = "it is a file" if path.exists() else error.strerror
+        raise InputError(f"{path}: cannot be made a folder ({cause}). Choose another.") from None
+    check_writable(_beside(path / "probe"))
+
+
 @contextmanager
 def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a temporary path, which replaces `path` once it is written whole."""

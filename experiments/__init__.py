@@ -6,6 +6,8 @@ from ..models.lazy import on_first_use
 _PUBLIC = {
     "explain": "selection.explanation",
     "analyse": "analysis",
+    "reproduce": "published.running",
+    "sweep": "sweeps.counting",
 }
 __all__ = list(_PUBLIC)  # pyright: ignore[reportUnsupportedDunderAll]
 __getattr__ = on_first_use(__name__, _PUBLIC)

@@ -12,6 +12,7 @@ from ..data.text import read_toml
 from ..data.webs import read_web
 from ..models.dynamics import model as built_in
 from ..models.errors import InputError, choose, located
+from ..models.model import Model
 from ..models.web import Web
 from .observations import read_observations
 from .study import Study
@@ -79,7 +80,7 @@ def build_study(sections: Mapping[str, Any], folder: Path) -> Study:
         web = _web(reading, folder) if reading else None
     with located("[model]"):
         name, file = settings.pop("name", "glv"), settings.pop("file", None)
-        model = built_in(name, **settings)
+        model = (name if isinstance(name, Model) else built_in(name)).configured(**settings)
         if file is not None:
             if web is not None:
                 raise InputError("file takes the place of [web]. Remove one of them.")
@@ -107,6 +108,8 @@ def _web(reading: dict[str, Any], folder: Path) -> Web:
     if not isinstance(reading.get("transpose", False), bool):
         raise InputError("transpose must be true or false.")
     file = reading.pop("file")
+    if isinstance(file, Web) and not reading:  # a sweep over a study made in Python
+        return file
     if isinstance(file, Mapping):
         return read_web({kind: _source(layer, folder) for kind, layer in file.items()}, **reading)
     if isinstance(file, list):

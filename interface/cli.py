@@ -8,7 +8,7 @@ from importlib import import_module
 
 import typer
 
-from ..models.errors import InputError
+from ..models.errors import ClusterError, InputError
 from . import commands
 from .console import NO_RESULT, complain, note
 
@@ -66,6 +66,9 @@ def main() -> None:
     except InputError as error:
         complain(str(error))
         sys.exit(BAD_INPUT)
+    except ClusterError as error:
+        complain(str(error))
+        sys.exit(NO_RESULT)
     except MemoryError:
         complain("there is not enough memory. Ask for fewer members or draws, or free some.")
         sys.exit(NO_RESULT)

@@ -8,6 +8,7 @@ _PUBLIC = {
     "InputError": "errors",
     "Parameter": "model",
     "Web": "web",
+    "generate_web": "generators",
 }
 __all__ = list(_PUBLIC)  # pyright: ignore[reportUnsupportedDunderAll]
 __getattr__ = on_first_use(__name__, _PUBLIC)

@@ -12,6 +12,10 @@ class InputError(ValueError):
     """Something the user gave is wrong. The message has the place, the cause and the fix."""
 
 
+class ClusterError(RuntimeError):
+    """A cluster failed during a run. The input is not to blame."""
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one as the fix."""
     by_folded = {option.casefold(): option for option in known}

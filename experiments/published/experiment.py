@@ -4,6 +4,7 @@ An experiment is a file here with `def experiment(run: Run) -> Outcome`, and an 
 `EXPERIMENTS`. Its quick setting takes at most 2 CPU seconds, and its full one is the paper's.
 """
 
+import tomllib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,10 +13,14 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from ...inference.checkpoint import Checkpoint
 from ...inference.parallel import Pool
 from ...inference.progress import Progress
 from ...inference.random import stream
 from ..charts import Chart
+from ..sweeps.counting import Sweep
+from ..sweeps.grid import Grid
+from ..sweeps.keeping import Store
 from .comparison import Comparison
 
 T = TypeVar("T")
@@ -48,6 +53,7 @@ class Run:
     scheduler: str | None = None
     folder: Path | None = None
     studies: dict[str, str] = field(default_factory=dict)
+    checkpoints: list[Checkpoint] = field(default_factory=list)
 
     def pick(self, *, quick: T, full: T, coarse: T | None = None) -> T:
         """A size or a grid. Only costly experiments need a `coarse` one."""
@@ -74,17 +80,9 @@ class Run:
 
     def sweep(self, name: str, study: str, draws: int) -> pd.DataFrame:
         """The table of a study file's text, which is saved as `name`.toml for the user to edit."""
-        import tomllib
-
-        from ..sweeps import sweep
-
         command = f"ecosieve sweep {name}.toml --draws {draws} --seed {self.seed} -o {name}.csv"
         self.studies[name] = f"# {command}\n{study.strip()}\n"
-        return sweep(
-            tomllib.loads(study),
-            draws,
-            seed=self.seed,
-            cores=self.cores,
-            scheduler=self.scheduler,
-            checkpoint=self.folder and self.folder / f"{name}.checkpoint",
-        )
+        file = self.folder and self.folder / f"{name}.checkpoint"
+        sweep = Sweep(Grid(tomllib.loads(study)), draws, Store(), file)
+        self.checkpoints.append(sweep.checkpoint)  # kept until the last sweep is done too
+        return sweep.table(self.seed, self.cores, self.scheduler)

@@ -5,8 +5,9 @@ from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
-from ...data.files import atomic, check_writable
+from ...data.files import atomic, make_folder
 from ...data.spreadsheet import write_csv
+from ...inference.random import chosen_seed
 from ...models.errors import InputError, choose
 from . import EXPERIMENTS
 from .experiment import Outcome, Run
@@ -34,24 +35,17 @@ def reproduce(
     choose("experiment", name, EXPERIMENTS)
     if draws is not None and draws < 1:
         raise InputError(f"draws must be at least 1, not {draws}.")
-    place = None if folder is None else _prepared(Path(folder), name)
-    run = Run(name, quick, coarse, draws, seed, cores, scheduler, place)
+    place = None if folder is None else Path(folder)
+    if place:
+        make_folder(place)
+    run = Run(name, quick, coarse, draws, chosen_seed(seed), cores, scheduler, place)
     outcome = import_module(f".{name.replace('-', '_')}", __package__).experiment(run)
     outcome = replace(outcome, studies={**run.studies, **outcome.studies})
     if place:
         _save(outcome, place, name)
+    for checkpoint in run.checkpoints:
+        checkpoint.discard()
     return outcome
-
-
-def _prepared(folder: Path, name: str) -> Path:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{folder}: cannot be made a folder ({error.strerror}). Choose another."
-        ) from None
-    check_writable(folder / f"{name}.txt")
-    return folder
 
 
 def _save(outcome: Outcome, folder: Path, name: str) -> None:

@@ -5,12 +5,14 @@ from itertools import count
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ...experiments.charts import Arrows, Band, Bars, Chart, HeatMap, Line, Panel, Points, Rule
+from ...experiments.sweeps.chart import sweep_chart
 from . import style
 
 _NAMED = {"grey": style.MUTED, "black": style.INK}
@@ -28,6 +30,11 @@ def draw_chart(chart: Chart) -> Figure:
     for spare in grid.flat[len(chart.panels) :]:
         spare.remove()
     return figure
+
+
+def plot_sweep(table: pd.DataFrame) -> Figure:
+    """The accepted share in the table of a sweep, with its 95% interval."""
+    return draw_chart(sweep_chart(table))
 
 
 def _draw_panel(axes: Axes, panel: Panel) -> None:
