@@ -1,0 +1,148 @@
+"""One chain of nutpie's NUTS, on a density that is already compiled."""
+
+import inspect
+import threading
+import warnings
+from dataclasses import dataclass, field, fields
+from functools import cache
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow
+from numba import types
+
+from ...models.compiled import address_of
+from .density import FLOATS, Density, Likelihood
+from .unknowns import Unknowns
+
+with warnings.catch_warnings(action="ignore"):  # it imports ArviZ 0.23, which announces ArviZ 1
+    import nutpie
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+# nutpie's names -> ArviZ's
+_STATISTICS = {
+    "diverging": "diverging",
+    "logp": "lp",
+    "energy": "energy",
+    "depth": "tree_depth",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "mean_tree_accept": "acceptance_rate",
+}
+_POLL_SECONDS = 0.1
+
+
+class Effort(NamedTuple):
+    """How long a chain runs, and how carefully it steps."""
+
+    tune: int
+    draws: int
+    acceptance: float
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A chain's draws after tuning."""
+
+    positions: np.ndarray
+    statistics: dict[str, np.ndarray]
+
+    def __getitem__(self, rows: Any) -> "Trace":
+        statistics = {name: each[rows] for name, each in self.statistics.items()}
+        return Trace(self.positions[rows], statistics)
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+
+@dataclass
+class Chain:
+    """Setting `stop` from another thread ends `run` early, and leaves what exists in `trace`."""
+
+    unknowns: Unknowns
+    likelihood: Likelihood
+    start: np.ndarray
+    effort: Effort
+    seed: int
+    stop: bool = False
+    running: bool = False
+    trace: Trace | None = field(default=None, repr=False)
+
+    def run(self) -> Trace | None:
+        self.running = True
+        try:
+            self.trace = None if self.stop else _read(self._sample(), len(self.unknowns))
+        finally:
+            self.running = False
+        return self.trace
+
+    def _sample(self) -> Any:
+        low_rank: dict[str, Any] = {"low_rank_modified_mass_matrix": True}
+        if "adaptation" in inspect.signature(nutpie.sample).parameters:
+            low_rank = {"adaptation": "low_rank"}
+        sampler: Any = nutpie.sample(
+            _as_model(Density(self.unknowns, self.likelihood), self.start),
+            draws=self.effort.draws,
+            tune=self.effort.tune,
+            target_accept=self.effort.acceptance,
+            chains=1,
+            cores=1,
+            seed=self.seed,
+            progress_bar=False,
+            return_raw_trace=True,
+            blocking=False,
+            **low_rank,
+        )
+        while not self.stop:
+            try:
+                return sampler.wait(timeout=_POLL_SECONDS)
+            except TimeoutError:
+                continue
+        return sampler.abort()
+
+
+def _as_model(density: Density, start: np.ndarray) -> Any:
+    """What `nutpie.compile_pymc_model` would return, without the half minute that it takes."""
+    size = density.size
+    with _ONE_AT_A_TIME:
+        expand = SimpleNamespace(address=_copier())
+    given = {
+        "compiled_logp_func": density,
+        "compiled_expand_func": expand,
+        "user_data": SimpleNamespace(ctypes=SimpleNamespace(data=density.data_address)),
+        "initial_point_func": lambda _: start.copy(),
+        "n_expanded": size,
+        "_n_dim": size,
+        "shape_info": (["position"], [slice(0, size)], [(size,)]),
+        "dims": {},
+        "_coords": {},
+    }
+    return CompiledPyMCModel(**dict.fromkeys(f.name for f in fields(CompiledPyMCModel)) | given)
+
+
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@cache
+def _copier() -> int:
+    def copy(size: int, _: int, position: Any, out: Any, data: Any) -> int:
+        for k in range(size):
+            out[k] = position[k]
+        return 0
+
+    arguments = (types.uint64, types.uint64, FLOATS, FLOATS, types.voidptr)
+    return address_of(copy, (arguments, types.int64))
+
+
+def _read(raw: Any, size: int) -> Trace | None:
+    draws, statistics = raw.get_arrow_trace()
+    if not draws:
+        return None
+
+    def column(name: str) -> np.ndarray:
+        return pyarrow.array(statistics[0].column(name)).to_numpy(zero_copy_only=False)
+
+    positions = pyarrow.array(draws[0].column("position")).flatten().to_numpy().reshape(-1, size)
+    trace = Trace(positions, {ours: column(theirs) for theirs, ours in _STATISTICS.items()})
+    return trace[~column("tuning")]

@@ -1,0 +1,112 @@
+"""Data whose likelihood has a gradient, and so are fitted by NUTS."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...models.errors import InputError
+from ...models.model import Parameter
+from ...models.web import Link, Web
+from ..distributions import Distribution
+from ..observations import Observations, Run
+from ..presets import Table
+from .density import Likelihood
+from .unknowns import Block, Unknowns
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+    from xarray import DataTree
+
+    from ..study import Study
+    from .starts import Approach
+
+Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]
+
+
+class SmoothData(Observations):
+    filtered = False
+
+    @abstractmethod
+    def blocks(self, study: "Study") -> list[Block]:
+        """What is estimated beside the model's parameters. Noise comes first."""
+
+    @abstractmethod
+    def likelihood(self, study: "Study") -> Likelihood: ...
+
+    @abstractmethod
+    def approach(self, study: "Study") -> "Approach": ...
+
+    @abstractmethod
+    def observed(self) -> tuple[np.ndarray, dict[str, np.ndarray], dict[str, Any]]:
+        """What the likelihood is of: the values, their labels, and how they are modelled."""
+
+    @abstractmethod
+    def predict(
+        self, study: "Study", points: np.ndarray, new: Any, rng: np.random.Generator, one_step: bool
+    ) -> "DataFrame": ...
+
+    def derived(self, study: "Study", points: np.ndarray) -> list[tuple[Block, np.ndarray]]:
+        """Further variables for the posterior, each with a row for each point."""
+        return []
+
+    def doubts(self, plan: Any) -> Iterator[str]:
+        """Warnings, once `plan` has been used on every member."""
+        return iter(())
+
+    def unknowns(self, study: "Study") -> Unknowns:
+        unknowns = Unknowns(study.prior, self.blocks(study))
+        if not len(unknowns):
+            raise InputError("[priors] fixes every parameter, so there is nothing to fit.")
+        return unknowns
+
+    def fit(self, study: "Study", run: Run) -> "DataTree":
+        from .outcome import fit_by_nuts
+
+        return fit_by_nuts(self, study, run)
+
+    def to_pymc(self, study: "Study") -> Any:
+        from .pymc_fit import build_fit_model
+
+        return build_fit_model(self, study)
+
+
+def priors_of(
+    study: "Study", name: str, defaults: Sequence[float | Distribution], *, lower: float = 0.0
+) -> list[float | Distribution]:
+    """The user's priors on a quantity that each species has, or else the defaults."""
+    parameter = Parameter(name, 0.0, lower=lower)
+    table = Table(parameter, study.priors.get(name), study.system, study.producers)
+    return [table.prior(k, default) for k, default in enumerate(defaults)]  # pyright: ignore
+
+
+def noise_block(study: "Study", defaults: Sequence[Distribution]) -> Block:
+    priors = priors_of(study, "noise", defaults)
+    if 0 in priors:
+        raise InputError("[priors.noise]: cannot be 0, as no model fits exactly. Try 0.05.")
+    return Block("noise", {"species": study.web.species}, priors)
+
+
+def web_to_fit(web: Web | None, species: Sequence[str]) -> Web:
+    """With no web, every pair is linked. A link that may not exist has no gradient, so it does."""
+    if web is None:
+        places = range(len(species))
+        links = (Link(i, j, -1 if i == j else None) for i in places for j in places)
+        note = (
+            "With no web, each species limits itself and affects each other one with either sign."
+        )
+        return Web.from_links(species, links, notes=(note,))
+    if doubtful := sum(link.probability < 1 for link in web.links):
+        links = tuple(link._replace(probability=1.0) for link in web.links)
+        meals = tuple(meal._replace(probability=1.0) for meal in web.meals)
+        note = f"The {doubtful} links that may not exist are fitted as present, and may come out near 0."
+        return replace(web, links=links, meals=meals).noting(note)
+    return web
+
+
+def switch(options: Mapping[str, Any], key: str, default: bool) -> bool:
+    if not isinstance(on := options.get(key, default), bool):
+        raise InputError(f"{key} must be true or false.")
+    return on

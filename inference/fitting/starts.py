@@ -1,0 +1,109 @@
+"""Where chains begin: at modes that are found from the data, and far apart if there are several.
+
+A trajectory with the wrong number of cycles is a local mode, which a start from the prior often
+falls into. So rates are first matched to the observed slopes, and then fitted to ever longer
+stretches of the data.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ...models.errors import InputError
+from .density import Density, Likelihood
+from .unknowns import Unknowns
+
+_SEARCHES = 8
+_CONTENDS = 8.0  # how far below the best a mode's log density may lie, and still get a chain
+
+
+class Approach(NamedTuple):
+    """Easier problems that lead to a fit's mode, and first guesses at entries of its point."""
+
+    matching: Likelihood
+    stretches: Sequence[Likelihood] = ()
+    guesses: Mapping[int, float] = {}
+
+
+def find_starts(
+    unknowns: Unknowns,
+    likelihood: Likelihood,
+    approach: Approach,
+    chains: int,
+    rng: np.random.Generator,
+) -> list[np.ndarray]:
+    """A position for each chain."""
+    whole, matching = (Density(unknowns, each) for each in (likelihood, approach.matching))
+    stretches = [Density(unknowns, each) for each in approach.stretches]
+    guesses = np.array([approach.guesses.get(term.target, np.nan) for term in unknowns.free])
+    guessed = ~np.isnan(guesses)
+    known = unknowns.locate(np.nan_to_num(guesses))[0]
+    calm = np.where(guessed, known, _calm(unknowns))
+    drawn = unknowns.locate(unknowns.draw(rng, _SEARCHES))
+
+    modes = []
+    for search in range(_SEARCHES):
+        position = drawn[search] if search else calm
+        if search < _SEARCHES // 2:
+            position = _climb(matching, _rescue(matching, position, calm), 60)
+        position = np.where(guessed, known, position)
+        for density in stretches if search % 4 else ():
+            position = _climb(density, _rescue(density, position, calm), 50)
+        modes.append(_climb(whole, _rescue(whole, position, calm), 150))
+    heights = np.array([whole(mode)[0] for mode in modes])
+    if not np.isfinite(heights).any():
+        raise InputError(
+            "the model has no solution anywhere that the search for a start went. Check that the "
+            "priors and the fixed values are in the data's units, or leave them out."
+        )
+    contenders = [modes[k] for k in np.argsort(-heights) if heights[k] > heights.max() - _CONTENDS]
+    return [_jitter(whole, start, rng) for start in _far_apart(contenders, chains)]
+
+
+def _calm(unknowns: Unknowns) -> np.ndarray:
+    """The middle of each prior, but with next to no links between species."""
+    system, web = unknowns.prior.system, unknowns.prior.system.web
+    values = unknowns.values(np.zeros(len(unknowns)))[0]
+    if links := system.slices.get("interaction"):
+        between = links.start + np.flatnonzero(web.affected != web.affecting)
+        values[np.isin([term.target for term in unknowns.free], between)] *= 0.01
+    return unknowns.locate(values)[0].clip(-5, 5)
+
+
+def _rescue(density: Density, position: np.ndarray, calm: np.ndarray) -> np.ndarray:
+    """The position, moved towards `calm` until the model has a solution."""
+    for share in (1, 0.9, 0.7, 0.5, 0.25, 0.1):
+        if density(nearer := calm + share * (position - calm))[0] > -np.inf:
+            return nearer
+    return calm
+
+
+def _climb(density: Density, position: np.ndarray, steps: int) -> np.ndarray:
+    start = density(position)[0]
+    if start == -np.inf:
+        return position
+
+    def depth(at: np.ndarray) -> tuple[float, np.ndarray]:
+        height, gradient = density(at)
+        # The line search backs away from a finite wall, but gives up at an infinite one.
+        return (-height, -gradient) if height > -np.inf else (abs(start) - start + 1, gradient)
+
+    options = {"maxiter": steps, "maxcor": 20, "ftol": 1e-6}
+    top = minimize(depth, position, jac=True, method="L-BFGS-B", options=options).x
+    return top if density(top)[0] > start else position
+
+
+def _far_apart(modes: list[np.ndarray], count: int) -> list[np.ndarray]:
+    chosen = modes[:1]
+    while len(chosen) < count:
+        chosen.append(max(modes, key=lambda mode: min(abs(mode - each).max() for each in chosen)))
+    return chosen
+
+
+def _jitter(density: Density, mode: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A step away, but no further down than a typical draw lies."""
+    step, floor = rng.standard_normal(len(mode)), density(mode)[0] - len(mode)
+    nearby = (mode + 0.5**k * step for k in range(1, 30))
+    return next((each for each in nearby if density(each)[0] > floor), mode)
