@@ -27,6 +27,7 @@ class Grid:
     """Tidy cells with titles and empty rows and columns left out. All rows are equally long.
 
     `lines` has each row's line in the file, and `short` the lines that had to be padded.
+    `trimmed` says that the table was found among other cells, so may have lost an empty row.
     """
 
     rows: list[list[str]]
@@ -34,6 +35,7 @@ class Grid:
     notes: tuple[str, ...] = ()
     short: frozenset[int] = frozenset()
     separator: str = ""
+    trimmed: bool = False
 
     @cached_property
     def marks(self) -> frozenset[str]:
@@ -84,8 +86,15 @@ def grid_of_frame(frame: Any) -> Grid:
     if same_labels or frame.index.name is not None or frame.index.dtype.kind not in "iu":
         labels = [frame.index.name, *frame.index]
         rows = [[label, *row] for label, row in zip(labels, rows, strict=True)]
-    if not rows[0]:
+    return grid_of_rows(rows)
+
+
+def grid_of_rows(rows: Sequence[Sequence[Any]]) -> Grid:
+    """The grid of exactly these values."""
+    if not rows or not rows[0]:
         raise InputError("the table is empty. Give it a header and at least one row.")
+    if any(len(row) != len(rows[0]) for row in rows):
+        raise InputError("the rows differ in length. Give each the same number of cells.")
     cells = [[cell_text(value) for value in row] for row in rows]
     return Grid(cells, list(range(1, len(rows) + 1)))
 
@@ -238,7 +247,7 @@ def _rectangle(rows: Numbered, notes: tuple[str, ...]) -> Grid:
     if len(used) < width:
         short = frozenset(line for line, row in rows if len(row) <= used[-1])
         cells = [[row[i] for i in used] for row in cells]
-    return Grid(cells, lines, notes, short)
+    return Grid(cells, lines, notes, short, trimmed=True)
 
 
 def _skipped(lines: Sequence[int], what: str) -> tuple[str, ...]:

@@ -88,7 +88,9 @@ def near_duplicates(names: Sequence[str]) -> list[tuple[str, str]]:
         tags = [word for word in words if word.isdigit() or len(word) < 3]
         letters = "".join(word for word in words if word not in tags)
         # Two words one slip apart share a form with at most one letter left out.
-        shorter = [letters[:i] + letters[i + 1 :] for i in range(len(letters))]
+        shorter = [
+            letters[:i] + letters[i + 1 :] for i in range(len(letters) * (len(letters) < 60))
+        ]
         keys = [(form, *tags) for form in (letters, *shorter)]
         for key in keys if len(letters) > 5 else keys[:1]:
             if seen.setdefault(key, position) != position:

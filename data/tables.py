@@ -28,6 +28,7 @@ class Table:
     name: str
     grid: Grid
     flipped: bool = False
+    unit: str = "line"
 
     @property
     def header(self) -> list[str]:
@@ -86,7 +87,7 @@ class Table:
 
     def place(self, row: int, column: str | int | None = None) -> str:
         """Where one of `rows`, or a cell of it, is: the start of an error message."""
-        along, across = ("column", "row") if self.flipped else ("line", "column")
+        along, across = ("column", "row") if self.flipped else (self.unit, "column")
         where = f"{self.name}: {along} {self.lines[row]}".removeprefix(": ")
         if column is None:
             return where

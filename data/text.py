@@ -64,6 +64,7 @@ def decode(content: bytes) -> tuple[str, list[str]]:
     notes = []
     stated = next((name for mark, name in MARKS.items() if content.startswith(mark)), None)
     stated = stated or _unmarked_utf16(content)
+    declared = re.match(rb"<\?xml[^>]{0,99}encoding=.((?:iso-8859|windows)-\d+)", content, re.I)
     try:
         text = content.decode(stated or "utf-8")
     except UnicodeDecodeError as error:
@@ -71,7 +72,7 @@ def decode(content: bytes) -> tuple[str, list[str]]:
             raise InputError(
                 f"byte {error.start} is not valid {stated.upper()}. Save the file again as UTF-8."
             ) from None
-        code_page = _code_page(content)
+        code_page = _known(declared[1].decode()) if declared else _code_page(content)
         text = content.decode(code_page, errors="replace")
         at = next((i for i, letter in enumerate(text) if not letter.isascii()), 0)
         example = " ".join(text[max(at - 10, 0) : at + 10].split())
@@ -83,6 +84,13 @@ def decode(content: bytes) -> tuple[str, list[str]]:
         raise InputError("this is not a text file. Save it as CSV or plain text, in UTF-8.")
     text = text.lstrip("\ufeff").rstrip("\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n"), notes
+
+
+def _known(encoding: str) -> str:
+    try:
+        return codecs.lookup(encoding).name
+    except LookupError:
+        raise InputError(f"there is no encoding {encoding[:60]}. Save the file as UTF-8.") from None
 
 
 def _unmarked_utf16(content: bytes) -> str | None:

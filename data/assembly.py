@@ -1,0 +1,213 @@
+"""From the sketches of a web's layers to the web, with a note on each assumption."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from ..models.errors import InputError
+from ..models.web import Link, Meal, Web
+from . import limits
+from .names import Names, heading, listed
+from .reading import option
+from .sketch import Arrow, Does, Sketch
+
+TOTALS = re.compile(r"(?:1 |grand |row |column )?(?:sums?|totals?)|abundance")
+LEDGER = re.compile(
+    r"(?:im|ex)ports?|(?:in|out)puts?|respiration|(?:.* )?(?:fleets?|fishery|fisheries)(?: ?\d+)?"
+)
+EFFECTS = {
+    "mutualistic": Does.HELPS,
+    "competitive": Does.HARMS,
+    "positive": Does.HELPS,
+    "negative": Does.HARMS,
+    "signed": Does.HELPS,
+}
+BOTH_WAYS = ("mutualistic", "competitive")
+
+
+def is_bookkeeping(name: str) -> bool:
+    words = heading(name)
+    return bool(TOTALS.fullmatch(words) or LEDGER.fullmatch(words))
+
+
+def settle(sketch: Sketch, kind: str | None, transpose: bool) -> None:
+    """Turn a sketch the right way round, and say what its unsigned links mean."""
+    if transpose:
+        sketch.arrows = [Arrow(target, source, *rest) for source, target, *rest in sketch.arrows]
+        sketch.form += ", transposed"
+    if sketch.kind == "signed":
+        if kind not in (None, "signed"):
+            raise InputError(f"the links have signs, so cannot be read as {kind}. Leave kind out.")
+        sketch.arrows += [] if sketch.all_meals else list(_meals_among(sketch.arrows))
+        return
+    sketch.kind = kind = kind or sketch.kind or "trophic"
+    if not sketch.directed and kind not in BOTH_WAYS:
+        raise InputError(
+            "the links have no direction, so do not say who eats whom. Save them with one, or "
+            f"add {option('kind', 'mutualistic')} or --kind competitive."
+        )
+    if kind == "trophic":
+        _diets(sketch)
+    else:
+        sketch.arrows = list(_effects(sketch, kind))
+        sketch.form += f", of {kind} links"
+    _drop_bookkeeping(sketch)
+
+
+def _meals_among(arrows: list[Arrow]) -> Iterator[Arrow]:
+    harmed = {(target, source) for source, target, does, *_ in arrows if does is Does.HARMS}
+    known = {arrow[:2] for arrow in arrows if arrow.does in (Does.FEEDS, Does.IS_MEAL)}
+    for source, target, does, *_ in arrows:
+        if does is Does.HELPS and (source, target) in harmed and (source, target) not in known:
+            yield Arrow(source, target, Does.IS_MEAL)
+
+
+def _effects(sketch: Sketch, kind: str) -> Iterator[Arrow]:
+    for arrow in sketch.arrows:
+        source, target, does, probability, _ = arrow
+        if does is not Does.FEEDS:
+            yield arrow
+        elif source != target:
+            if kind in BOTH_WAYS or not sketch.matrix:
+                yield Arrow(source, target, EFFECTS[kind], probability)
+            if kind in BOTH_WAYS or sketch.matrix:
+                yield Arrow(target, source, EFFECTS[kind], probability)
+    if kind == "signed":
+        yield from (a._replace(does=Does.HELPS) for a in sketch.arrows if a.source == a.target)
+
+
+def _diets(sketch: Sketch) -> None:
+    """Make each size a share of its consumer's diet, imports and cannibalism included."""
+    if sketch.shares or all(arrow.size is None for arrow in sketch.arrows):
+        return
+    totals = {name for name in sketch.species if TOTALS.fullmatch(heading(name))}
+    eaten: dict[str, float] = defaultdict(float)
+    given: dict[str, float] = defaultdict(float)
+    arrows = [arrow for arrow in dict.fromkeys(sketch.arrows) if not totals & {*arrow[:2]}]
+    for source, target, _, _, size in arrows:
+        eaten[target] += size or 0
+        given[source] += size or 0
+    if len(given) > 2 and _are_whole(given) and not _are_whole(eaten):
+        sketch.notes.append(
+            "The web looks transposed: the sizes add up to a whole for each resource, as a diet "
+            "does for each consumer. Try --transpose."
+        )
+    sketch.arrows = [
+        arrow._replace(size=arrow.size / eaten[arrow.target]) if arrow.size else arrow
+        for arrow in arrows
+    ]
+    sketch.notes.append("The numbers were kept as shares of each consumer's diet, not as priors.")
+
+
+def _are_whole(sums: dict[str, float]) -> bool:
+    return any(all(abs(total / whole - 1) < 0.03 for total in sums.values()) for whole in (1, 100))
+
+
+def _drop_bookkeeping(sketch: Sketch) -> None:
+    dropped = {
+        name: None for name in sketch.species if name in sketch.ledger or is_bookkeeping(name)
+    }
+    if dropped:
+        sketch.species = [name for name in sketch.species if name not in dropped]
+        sketch.arrows = [
+            arrow
+            for arrow in sketch.arrows
+            if arrow.source not in dropped and arrow.target not in dropped
+        ]
+        sketch.notes.append(f"Dropped as book-keeping, with their links: {listed(dropped)}.")
+
+
+def assemble(layers: Sequence[Sketch]) -> Web:
+    """The web of these settled layers, whose species are matched by name."""
+    whole = _joined(layers)
+    limits.within(len(whole.species), limits.SPECIES, "species")
+    limits.within(len(whole.arrows), limits.LINKS, "links")
+    position = {name: i for i, name in enumerate(whole.species)}
+    traits = {
+        trait: tuple(values.get(name) for name in whole.species)
+        for trait, values in whole.traits.items()
+        if values
+    }
+    web = Web.from_meals(whole.species, _meals(whole, Does.FEEDS, position), traits=traits)
+    _note_meals(whole, web)
+    if any(arrow.does is not Does.FEEDS for arrow in whole.arrows):
+        meals = (*_meals(whole, Does.IS_MEAL, position), *web.meals)
+        unique = {meal[:2]: meal for meal in meals if meal.resource != meal.consumer}
+        web = replace(web, links=_with_effects(whole, web, position), meals=(*unique.values(),))
+    else:
+        whole.notes.append("Every species was assumed to limit itself.")
+    if doubtful := sum(link.probability < 1 for link in web.links):
+        whole.notes.append(f"Links that may not exist: {doubtful}.")
+    return replace(web, notes=tuple(dict.fromkeys(whole.notes)))
+
+
+def _joined(layers: Sequence[Sketch]) -> Sketch:
+    if len(layers) == 1:
+        return layers[0]
+    whole = Sketch("layers")
+    for layer in layers:
+        known = Names(whole.species)
+        found = {name: known.find(name) for name in layer.species}
+        names = {name: name if at is None else known.known[at] for name, at in found.items()}
+        if whole.species and (new := [name for name, at in found.items() if at is None]):
+            whole.notes.append(f"In a later layer, but not in the first: {listed(new)}.")
+        layer.note_spellings(names.items())
+        layer.respell(names)
+        whole.species = list(dict.fromkeys(whole.species + layer.species))
+        whole.arrows += layer.arrows
+        whole.notes += layer.notes
+        for trait, values in layer.traits.items():
+            whole.traits[trait] = values | whole.traits.get(trait, {})
+    return whole
+
+
+def _meals(sketch: Sketch, does: Does, position: dict[str, int]) -> list[Meal]:
+    """Each meal once. One that is listed in parts, such as by life stage, adds up its shares."""
+    arrows = [arrow for arrow in sketch.arrows if arrow.does is does]
+    meals: dict[tuple[int, int], Meal] = {}
+    for source, target, _, probability, share in dict.fromkeys(arrows):
+        key = position[source], position[target]
+        if earlier := meals.get(key):
+            probability = max(probability, earlier.probability)
+            share = (share or 0) + (earlier.share or 0) or None
+        meals[key] = Meal(*key, probability, share)
+    if does is Does.FEEDS and len(meals) < len(arrows):
+        sketch.notes.append(f"Repeated links, each read once: {len(arrows) - len(meals)}.")
+    return list(meals.values())
+
+
+def _note_meals(sketch: Sketch, web: Web) -> None:
+    cannibals = {a.source: None for a in sketch.arrows if a.does is Does.FEEDS and a[0] == a[1]}
+    if cannibals:
+        sketch.notes.append(f"Cannibalism was folded into self-limitation: {listed(cannibals)}.")
+    mutual = [
+        f"{web.species[i]} and {web.species[j]}"
+        for i, j, sign, _ in web.links
+        if sign is None and i < j
+    ]
+    if mutual:
+        sketch.notes.append(f"These eat each other, so their signs are free: {listed(mutual, 3)}.")
+
+
+def _with_effects(sketch: Sketch, web: Web, position: dict[str, int]) -> tuple[Link, ...]:
+    """The links of the meals, with the signed arrows laid over them."""
+    signed = [arrow for arrow in sketch.arrows if arrow.does not in (Does.FEEDS, Does.IS_MEAL)]
+    diagonal = any(arrow.source == arrow.target for arrow in signed)
+    links = {link[:2]: link for link in web.links if not diagonal or link[0] != link[1]}
+    disputed = {}
+    for source, target, does, probability, _ in signed:
+        if does is not Does.NOTHING:
+            key, sign = (position[target], position[source]), does.value
+            if earlier := links.get(key):
+                probability = max(probability, earlier.probability)
+                if earlier.sign != sign:
+                    sign = disputed[f"{source} on {target}"] = None
+            links[key] = Link(*key, sign, probability)  # pyright: ignore[reportArgumentType]
+    if disputed:
+        sketch.notes.append(f"Given both signs, so left free: {listed(disputed, 3)}.")
+    if not diagonal:
+        sketch.notes.append("Every species was assumed to limit itself.")
+    elif free := [name for name, i in position.items() if (i, i) not in links]:
+        sketch.notes.append(f"Self-links were taken as given, so there is none for {listed(free)}.")
+    return tuple(links.values())

@@ -1,0 +1,148 @@
+"""Several tables that make one web: a folder, a workbook, R data or a list of layers."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import PurePath
+from types import ModuleType
+from typing import Any
+
+from ...models.errors import InputError, located, unknown
+from ..names import listed
+from ..reading import Reading, option
+from ..sketch import Sketch
+from . import species_table
+
+LAYER_NAMES = {
+    "positive": r"(?:nti ?)?pos(?:itive)?|facilitation",
+    "negative": r"(?:nti ?)?neg(?:ative)?",
+    "mutualistic": r"mutualis(?:m|tic)|pollination",
+    "competitive": r"competiti(?:on|ve)",
+    "trophic": r"(?<!non )trophic|ti|feeding|predation",
+}
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A text, a table or a graph, with the format that recognised it, if any did."""
+
+    format: ModuleType | None
+    content: Any
+    notes: Sequence[str] = ()
+    name: str = ""
+
+    @property
+    def is_web(self) -> bool:
+        return self.format not in (None, species_table)
+
+    def read(self, reading: Reading) -> Sketch:
+        if self.format is None:
+            raise InputError(
+                "this is neither a matrix of links nor an edge list with known headers. Head an "
+                "edge list with resource and consumer, or name its two columns with "
+                '--columns FROM TO (columns = ["FROM", "TO"]).'
+            )
+        sketch = self.format.read(self.content, reading)
+        sketch.notes[:0] = self.notes
+        if not (sketch.kind or reading.kind) and re.search(r"NTI.?(?:pos|neg)", self.name):
+            sketch.kind = _kind_in(self.name)  # non-trophic interactions
+            sketch.notes.append(f"The links were taken for {sketch.kind} from the file's name.")
+        return sketch
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """Parts by name. `chosen` says that the user listed them as the layers of one web."""
+
+    parts: dict[str, "Part"]
+    chosen: bool = False
+
+    @property
+    def is_web(self) -> bool:
+        return any(part.is_web for part in self.parts.values())
+
+    def read(self, reading: Reading) -> list[Sketch]:
+        tables = {
+            name: part.content
+            for name, part in self.parts.items()
+            if isinstance(part, Piece) and _lists_species(name, part)
+        }
+        webs = self._webs(reading, [name for name in self.parts if name not in tables])
+        layers = [layer for name in webs for layer in self._layers(name, reading, len(webs) > 1)]
+        if not self.chosen and len({frozenset(layer.species) for layer in layers}) > 1:
+            self._check_overlap(layers, webs)
+        for name, table in tables.items():
+            with located(name):
+                for layer in layers:
+                    species_table.attach(layer, table, reading)
+        if others := [name for name in self.parts if name not in tables and name not in webs]:
+            layers[0].notes.append(f"Read {listed(map(repr, [*webs, *tables]))}, and not "
+                                   f"{listed(map(repr, others))}.")  # fmt: skip
+        return layers
+
+    def _webs(self, reading: Reading, names: list[str]) -> list[str]:
+        """The parts to read links from."""
+        if reading.sheet in names and "sheet" not in reading.used:
+            return [reading.take("sheet")]
+        webs = names if self.chosen else [name for name in names if self.parts[name].is_web]
+        if len(webs) > 1 and not self.chosen:
+            if reading.sheet is not None and "sheet" not in reading.used:
+                raise unknown("sheet", reading.sheet, webs)
+            kinds = {_kind_in(name) for name in webs}
+            if None in kinds or len(kinds) < len(webs):
+                raise _several(webs)
+        # Where nothing was recognised, the first table's own error says the most.
+        webs = webs or [name for name in names if getattr(self.parts[name], "content", 1)][:1]
+        if not webs:
+            raise InputError("there is no matrix or edge list here. Add one, as CSV.")
+        return webs
+
+    def _layers(self, name: str, reading: Reading, several: bool) -> list[Sketch]:
+        from . import sketches
+
+        kind = _kind_in(name) if several else reading.kind
+        if several and reading.kind:
+            raise InputError("each layer has a kind of its own. Leave kind out.")
+        with located(name):
+            layers = sketches(self.parts[name], replace(reading, kind=kind))
+            for layer in layers if several else ():
+                layer.kind = layer.kind or kind
+                layer.form += f" ({PurePath(name).name})"
+                if layer.kind is None:
+                    raise InputError(
+                        "neither this layer nor its name says what its links are. Give each "
+                        'layer its kind, as in {trophic = "a.csv", positive = "b.csv"}.'
+                    )
+        return layers
+
+    @staticmethod
+    def _check_overlap(layers: list[Sketch], names: list[str]) -> None:
+        first, *others = (set(layer.species) for layer in layers)
+        if not all(first & other for other in others):
+            raise _several(names)
+
+
+Part = Piece | Bundle
+
+
+def _several(names: list[str]) -> InputError:
+    return InputError(
+        f"there are several webs here: {listed(map(repr, names))}. "
+        f"Pick one with {option('sheet', 'NAME')}."
+    )
+
+
+def _words(name: str) -> str:
+    return " ".join(re.findall(r"[a-z]+", PurePath(name).name.lower()))
+
+
+def _kind_in(name: str) -> str | None:
+    found = (
+        kind for kind, word in LAYER_NAMES.items() if re.search(rf"\b(?:{word})\b", _words(name))
+    )
+    return next(found, None)
+
+
+def _lists_species(name: str, piece: Piece) -> bool:
+    named = re.search(r"\b(?:nodes|vertices)\b", _words(name)) and hasattr(piece.content, "header")
+    return piece.format is species_table or bool(named and species_table.names_in(piece.content))

@@ -1,0 +1,77 @@
+"""Where a matrix has its labels, if it has any."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..grids import Grid
+from ..names import Names
+from ..numerals import MISSING
+from .cells import is_mark
+
+
+class Layout(NamedTuple):
+    """A matrix's cells, the line of each row, and its labels. A side without any has None."""
+
+    cells: list[list[str]]
+    lines: list[int]
+    rows: list[str] | None
+    columns: list[str] | None
+    corner: str = ""
+
+
+def layout_of(grid: Grid) -> Layout:
+    header, *body = grid.rows
+    first = [row[0] for row in body]
+    left = 2 if _has_two_labels(header, body) else 1
+    named_rows = left == 2 or _are_words(first or header[:1])
+    named_columns = _are_words(header[left:] or header) or _are_ids(header, left, first)
+    if not named_columns:
+        if named_rows:
+            cells = [row[left:] for row in grid.rows]
+            return Layout(cells, grid.lines, [row[left - 1] for row in grid.rows], None)
+        top = int(len(body) == len(header) > 1 and counts_up(header))
+        return Layout(grid.rows[top:], grid.lines[top:], None, None)
+    if not named_rows and header[0] and len(body) == len(header):
+        return Layout(body, grid.lines[1:], None, header)
+    rows, columns = [row[left - 1] for row in body], header[left:]
+    if left == 2:
+        rows, columns = _by_id(first, rows, columns)
+    return Layout([row[left:] for row in body], grid.lines[1:], rows, columns, header[left - 1])
+
+
+def counts_up(labels: Sequence[str]) -> bool:
+    """Whether these only number the rows or columns, as R and pandas do when they have no names."""
+    return any(
+        all(label == f"{prefix}{i}" for i, label in enumerate(labels, start))
+        for prefix, start in (("", 0), ("", 1), ("V", 1), ("X", 1))
+    )
+
+
+def _are_words(cells: Sequence[str]) -> bool:
+    filled = [cell for cell in cells if cell.casefold() not in MISSING]
+    return 2 * sum(not is_mark(cell) for cell in filled) > len(filled)
+
+
+def _are_ids(header: list[str], left: int, first: list[str]) -> bool:
+    ids = header[left:]
+    if not ids or len(set(ids)) < len(ids) or not all(id.isdigit() or id == "NA" for id in ids):
+        return False
+    return bool(first) and (not header[0] or (not is_mark(header[0]) and bool({*ids} & {*first})))
+
+
+def _has_two_labels(header: list[str], body: list[list[str]]) -> bool:
+    if len(header) < 3 or not body:
+        return False
+    second = [row[1] for row in body]
+    words = sum(not is_mark(cell) for cell in set(second))
+    return 2 * words > len(second) and Names(row[0] for row in body).find(header[1] or "\0") is None
+
+
+def _by_id(first: list[str], second: list[str], columns: list[str]) -> tuple[list[str], list[str]]:
+    """Of two label columns, the second has the names. The header may use either."""
+    names = dict(zip(first, second, strict=True))
+    if 2 * len({*columns} & {*first}) <= len(columns):
+        return second, columns
+    if _are_words(first) and len(set(second)) < len(second):  # names, then a category
+        return first, columns
+    return second, [names.get(column, column) for column in columns]

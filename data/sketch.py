@@ -1,0 +1,126 @@
+"""A web as its file draws it: what every format reads into."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import NamedTuple
+
+from ..models.errors import InputError
+from . import limits
+from .names import Names, listed
+from .reading import Reading
+
+UNCERTAIN = 0.5  # the probability of a link that is marked as doubtful
+
+
+class Does(Enum):
+    """What the source of an arrow does to its target."""
+
+    HELPS = 1
+    HARMS = -1
+    AFFECTS = None  # with either sign
+    NOTHING = 0
+    FEEDS = "feeds"  # a link with no sign: a meal, unless the web is of another kind
+    IS_MEAL = "is meal"  # marks as a meal two links that have arrows of their own
+
+    __hash__ = object.__hash__  # Enum's own is slow
+
+
+class Arrow(NamedTuple):
+    source: str
+    target: str
+    does: Does
+    probability: float = 1.0
+    size: float | None = None  # a flow, or a share of the target's diet
+
+
+@dataclass
+class Sketch:
+    """Species and arrows by name, before any option is applied.
+
+    Attributes:
+        form: what the file was taken for, as in "an edge list".
+        kind: what the file says that its links are.
+        matrix: unsigned arrows run from row to column, while effects run from column to row.
+        directed: whether the file says which way its arrows point.
+        shares: sizes are shares of a diet already.
+        all_meals: meals are all marked, so another +/- pair is not one.
+        ledger: nodes that the file marks as book-keeping.
+    """
+
+    form: str
+    species: list[str] = field(default_factory=list)
+    arrows: list[Arrow] = field(default_factory=list)
+    traits: dict[str, dict[str, float]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    kind: str | None = None
+    matrix: bool = False
+    directed: bool = True
+    shares: bool = False
+    all_meals: bool = False
+    ledger: set[str] = field(default_factory=set)
+
+    def add(self, arrow: Arrow) -> None:
+        limits.within(len(self.arrows) + 1, limits.LINKS, "links")
+        self.arrows.append(arrow)
+
+    def draw(self, tail: str, head: str, on_tail: Does, on_head: Does, dashed: bool) -> None:
+        """Add a line of a signed diagram, which has an effect at either end."""
+        self.kind = "signed"
+        probability = UNCERTAIN if dashed else 1.0
+        arrows = [Arrow(tail, head, on_head, probability), Arrow(head, tail, on_tail, probability)]
+        meal = tail != head and {on_tail, on_head} == {Does.HELPS, Does.HARMS}
+        for arrow in arrows:
+            if arrow.does is not Does.NOTHING:
+                self.add(arrow)
+            if meal and arrow.does is Does.HELPS:  # so that both ends exist, or neither
+                self.add(arrow._replace(does=Does.IS_MEAL))
+
+    def respell(self, names: Mapping[str, str]) -> None:
+        """Give each species the name that `names` has for it."""
+        if any(old != new for old, new in names.items()):
+            self.species = list(dict.fromkeys(names[name] for name in self.species))
+            self.ledger = {names[name] for name in self.ledger}
+            self.arrows = [
+                Arrow(names[source], names[target], *rest) for source, target, *rest in self.arrows
+            ]
+            self.traits = {
+                trait: {names[name]: value for name, value in values.items()}
+                for trait, values in self.traits.items()
+            }
+
+    def gather(self, mentions: Iterable[str], reading: Reading) -> dict[str, str]:
+        """Add the species of a file that names them over and over. Gives each spelling's name.
+
+        Spellings of one name become the commonest of them.
+        """
+        counts = Counter(mentions)
+        limits.within(len(counts), limits.SPECIES, "species")
+        given = {spelling: reading.name(spelling) for spelling in counts}
+        known, names = Names(self.species), {}
+        for spelling in sorted(counts, key=lambda text: (-counts[text], " " not in text)):
+            position = known.find(given[spelling])
+            if position is None:
+                position = known.add(given[spelling])
+            names[spelling] = known.known[position]
+        self.species = list(dict.fromkeys([*self.species, *(names[text] for text in counts)]))
+        self.note_spellings((given[spelling], names[spelling]) for spelling in counts)
+        return names
+
+    def note_spellings(self, pairs: Iterable[tuple[str, str]]) -> None:
+        if taken := [f"{old!r} as {new!r}" for old, new in dict.fromkeys(pairs) if old != new]:
+            self.notes.append(
+                f"Read as one species, though spelt differently: {listed(taken, 20)}."
+            )
+
+
+def declared(labels: Iterable[object], reading: Reading, what: str) -> list[str]:
+    """The species of a file that lists each one once, as its rows or its nodes."""
+    labels = list(labels)
+    limits.within(len(labels), limits.SPECIES, "species")
+    names = [reading.name(label) for label in labels]
+    for name, count in Counter(names).most_common(1):
+        if count > 1:
+            raise InputError(f"duplicate name: {count} {what} are called {name!r}. Rename one.")
+    return names
