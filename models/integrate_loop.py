@@ -7,6 +7,7 @@ import numpy as np
 
 from .compiled import inner, kernel
 from .equations import Equations, change
+from .exponential import exp_row
 from .integrate_steps import (
     Member,
     along,
@@ -175,7 +176,10 @@ def _cross(member: Member, run: _Run, interval: int, pace: _Pace) -> tuple[int, 
             while run.times[saved] < end and (arrives or run.times[saved] - begin <= reached):
                 x = (run.times[saved] - begin - elapsed) / step
                 for i in range(u.size):
-                    run.abundance[saved, i] = np.exp(u[i] + along(path, i, x))
+                    member.n[i] = u[i] + along(path, i, x)
+                exp_row(member.n, member.n, -np.inf)
+                for i in range(u.size):
+                    run.abundance[saved, i] = member.n[i]
                 saved += 1
             for i in range(u.size):
                 u[i] += along(path, i, share)
@@ -209,7 +213,7 @@ def _singularity(member: Member, run: _Run, now: float, h: float) -> int:
     """Steps have shrunk to nothing: a species is reaching infinity, or zero, in finite time."""
     rates = member.slopes[0]
     rising = falling = 0
-    for i in range(rates.size):
+    for i in range(member.u.size):
         rising = i if rates[i] > rates[rising] else rising
         falling = i if rates[i] < rates[falling] else falling
     if rates[rising] * h > 1e-6:
@@ -245,16 +249,16 @@ def _first_loss(member: Member) -> tuple[float, int]:
 
 @inner
 def _inflows(member: Member, without: int) -> None:
-    """`member.trial = dn/dt`, with one species taken as absent: for that one, its immigration."""
+    """`sums[0] = dn/dt`, with one species taken as absent: for that one, its immigration."""
     for i in range(member.u.size):
         member.n[i] = 0.0 if i == without else np.exp(member.u[i])
-    change(member.equations, member.theta, member.n, member.trial, member.work)
+    change(member.equations, member.theta, member.n, member.sums[0], member.work)
 
 
 @inner
 def _lose(member: Member, run: _Run, i: int, now: float) -> None:
     _inflows(member, i)
-    if member.trial[i] > 0:  # immigrants keep it from extinction
+    if member.sums[0, i] > 0:  # immigrants keep it from extinction
         member.floor[i] = -np.inf
         return
     member.u[i] = -np.inf
@@ -270,7 +274,7 @@ def _colonise(member: Member, moment: float) -> None:
         waiting |= member.u[i] == -np.inf and not member.held[i]
     while waiting:
         _inflows(member, -1)
-        inflows, waiting = member.trial, False
+        inflows, waiting = member.sums[0], False
         for i in range(member.u.size):
             if member.u[i] == -np.inf and not member.held[i] and inflows[i] > 0:
                 member.u[i] = np.log(max(inflows[i] * moment, 1e-100))

@@ -11,7 +11,8 @@ import numpy as np
 
 from .compiled import inner, kernel
 from .equations import Equations, change, jacobian
-from .linalg import eliminate, padded
+from .exponential import exp_row
+from .linalg import add_row, invert, padded
 from .schedule import Timetable
 
 
@@ -86,7 +87,7 @@ def log_rates(
 
 
 class Member(NamedTuple):
-    """One community on its way, and the room that a step needs."""
+    """One community on its way, and the room that a step needs. Rows are `padded`."""
 
     equations: Equations
     table: Timetable
@@ -97,23 +98,24 @@ class Member(NamedTuple):
     harvest: np.ndarray
     floor: np.ndarray  # the log abundance of extinction
     n: np.ndarray
-    trial: np.ndarray
+    sums: np.ndarray  # scratch rows
     slopes: np.ndarray  # row 0 is du/dt at u; a step leaves that at its end in row 6
     path: np.ndarray  # the last step, for `along`
     increments: np.ndarray
     jacobian: np.ndarray
-    factors: np.ndarray
+    inverse: np.ndarray
     work: np.ndarray
 
 
 @kernel
 def new_member(equations: Equations, table: Timetable, parameters: int) -> Member:
     size = equations.species
+    rows = padded(2, size)
     return Member(
-        equations, table, np.zeros(parameters), np.zeros(parameters), np.zeros(size),
-        np.zeros(size, np.bool_), np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size),
-        np.zeros((7, size)), np.zeros((4, size)), np.zeros((6, size)), np.zeros((size, size)),
-        padded(size, 2 * size), np.zeros(2 * size),
+        equations, table, np.zeros(parameters), np.zeros(parameters), rows[0][:size],
+        np.zeros(size, np.bool_), np.zeros(size), np.zeros(size), rows[1][:size], padded(3, size),
+        padded(7, size), padded(4, size), padded(6, size), np.zeros((size, size)),
+        padded(size, size), np.zeros(2 * size),
     )  # fmt: skip
 
 
@@ -122,8 +124,8 @@ def set_parameters(member: Member, interval: int, elapsed: float) -> None:
     """Apply the changes in force at a time since the start of an interval."""
     table = member.table
     x = 2 * elapsed / (table.breaks[interval + 1] - table.breaks[interval]) - 1
-    for entry in table.targets[:, 0]:
-        member.theta[entry] = member.unchanged[entry]
+    for k in range(len(table.targets)):
+        member.theta[table.targets[k, 0]] = member.unchanged[table.targets[k, 0]]
     factor, latest = 1.0, -1
     for k in range(len(table.targets)):
         if table.targets[k, 1] != latest:
@@ -138,9 +140,15 @@ def slope(member: Member, interval: int, elapsed: float, u: np.ndarray, out: np.
     """`out = du/dt` under management."""
     if member.table.varying[interval]:
         set_parameters(member, interval, elapsed)
-    log_rates(member.equations, member.theta, u, member.n, out, member.work)
-    for i in range(u.size):
-        out[i] = 0.0 if member.held[i] or member.n[i] == 0 else out[i] - member.harvest[i]
+    n = member.n
+    exp_row(n, u, RAREST)
+    change(member.equations, member.theta, n, out, member.work)
+    for i in range(n.size):
+        rate = out[i] / n[i] - member.harvest[i]
+        out[i] = 0.0 if member.held[i] | (n[i] == 0) else rate
+
+
+slope.targetoptions["forceinline"] = True  # pyright: ignore  # a call would copy all of a Member
 
 
 @inner
@@ -150,60 +158,67 @@ def along(path: np.ndarray, i: int, x: float) -> float:
 
 
 @inner
-def _mix(weights: np.ndarray, rows: np.ndarray, count: int, i: int) -> float:
-    total = 0.0
+def _add_rows(
+    target: np.ndarray, row: int, scale: float, weights: np.ndarray, rows: np.ndarray, count: int
+) -> None:
     for k in range(count):
-        total += weights[k] * rows[k, i]
-    return total
+        add_row(target, row, scale * weights[k], rows, k)
 
 
 @inner
 def explicit_step(member: Member, interval: int, elapsed: float, h: float) -> tuple[float, float]:
     """Try a step. Returns its error, and its length in units of the fastest time scale."""
-    u, slopes, path = member.u, member.slopes, member.path
+    u, slopes, path, sums = member.u, member.slopes, member.path, member.sums
     for stage in range(1, 7):
+        row = stage % 2
         for i in range(u.size):
-            member.trial[i] = u[i] + h * _mix(TABLEAU[stage], slopes, stage, i)
-        slope(member, interval, elapsed + NODES[stage] * h, member.trial, slopes[stage])
+            sums[row, i] = u[i]
+        _add_rows(sums, row, h, TABLEAU[stage], slopes, stage)
+        slope(member, interval, elapsed + NODES[stage] * h, sums[row], slopes[stage])
+    for i in range(u.size):
+        path[0, i] = path[3, i] = sums[2, i] = 0.0
+    _add_rows(path, 0, h, TABLEAU[6], slopes, 6)
+    _add_rows(path, 3, h, DENSE, slopes, 7)
+    _add_rows(sums, 2, h, ERROR, slopes, 7)
     error = slopes_apart = states_apart = 0.0
     for i in range(u.size):
-        moved = h * _mix(TABLEAU[6], slopes, 6, i)
-        path[0, i] = moved
-        path[1, i] = h * slopes[0, i] - moved
-        path[2, i] = moved - h * slopes[6, i] - path[1, i]
-        path[3, i] = h * _mix(DENSE, slopes, 7, i)
-        error += (h * _mix(ERROR, slopes, 7, i)) ** 2
+        path[1, i] = h * slopes[0, i] - path[0, i]
+        path[2, i] = path[0, i] - h * slopes[6, i] - path[1, i]
+        error += sums[2, i] ** 2
         # The last two stages are at one time, so their difference probes the Jacobian.
         slopes_apart += (slopes[6, i] - slopes[5, i]) ** 2
-        states_apart += (moved - h * _mix(TABLEAU[5], slopes, 5, i)) ** 2
-    return np.sqrt(error), h * np.sqrt(slopes_apart / states_apart)
+        states_apart += (sums[0, i] - sums[1, i]) ** 2 if u[i] > -np.inf else 0.0
+    return np.sqrt(error / u.size), h * np.sqrt(slopes_apart / states_apart)
 
 
 @inner
 def stiff_step(member: Member, interval: int, elapsed: float, h: float) -> tuple[float, float]:
     """As `explicit_step`, but stable at any length."""
     u, slopes, path, increments = member.u, member.slopes, member.path, member.increments
-    drift, right = slopes[1], slopes[2]
-    _drift(member, interval, elapsed, drift, right)
+    sums, drift = member.sums, slopes[1]
+    _drift(member, interval, elapsed, drift, slopes[2])
     fastest = _factorise(member, interval, elapsed, h)
     for stage in range(7):
         for i in range(u.size):
-            path[0, i] = _mix(_STIFF_TABLEAU[stage], increments, stage, i)
-            member.trial[i] = u[i] + path[0, i]
-        slope(member, interval, elapsed + _STIFF_NODES[min(stage, 5)] * h, member.trial, slopes[6])
+            sums[0, i] = u[i]
+        _add_rows(sums, 0, 1.0, _STIFF_TABLEAU[stage], increments, stage)
+        slope(member, interval, elapsed + _STIFF_NODES[min(stage, 5)] * h, sums[0], slopes[6])
         if stage < 6:
             for i in range(u.size):
-                right[i] = slopes[6, i] + h * _STIFF_DRIFT[stage] * drift[i]
-                right[i] += _mix(_STIFF_COUPLING[stage], increments, stage, i) / h
-            _substitute(member.factors, right, increments[stage])
+                sums[1, i] = slopes[6, i] + h * _STIFF_DRIFT[stage] * drift[i]
+                increments[stage, i] = 0.0
+            _add_rows(sums, 1, 1 / h, _STIFF_COUPLING[stage], increments, stage)
+            _add_rows(increments, stage, 1.0, sums[1], member.inverse, u.size)
+    for i in range(u.size):
+        path[0, i] = path[1, i] = path[2, i] = path[3, i] = 0.0
+    _add_rows(path, 0, 1.0, _STIFF_TABLEAU[6], increments, 6)
+    _add_rows(path, 1, 1.0, _STIFF_DENSE[0], increments, 5)
+    _add_rows(path, 2, 1.0, _STIFF_DENSE[1], increments, 5)
     error = 0.0
     for i in range(u.size):
-        path[1, i] = _mix(_STIFF_DENSE[0], increments, 5, i)
-        path[2, i] = _mix(_STIFF_DENSE[1], increments, 5, i)
-        path[3, i] = 0
         # The step's end can be exact while the path to it is not, as after a long quiet step.
         error += increments[5, i] ** 2 + (1e-3 * path[2, i]) ** 2
-    return np.sqrt(error), h * fastest
+    return np.sqrt(error / u.size), h * fastest
 
 
 @inner
@@ -223,36 +238,25 @@ def _drift(
 
 @inner
 def _factorise(member: Member, interval: int, elapsed: float, h: float) -> float:
-    """Eliminate `[I / (gamma h) - J | I]`, with J in logs. Returns a bound on J's eigenvalues."""
-    size, n, factors, rates = member.u.size, member.n, member.factors, member.slopes[0]
+    """Invert the transpose of `I / (gamma h) - J`, in logs. Returns a bound on J's eigenvalues."""
+    size, n, inverse, rates = member.u.size, member.n, member.inverse, member.slopes[0]
     slope(member, interval, elapsed, member.u, rates)
     jacobian(member.equations, member.theta, n, member.jacobian, member.work)
-    fastest = 0.0
+    free, fastest = member.work, 0.0
+    for j in range(size):
+        free[j] = 0.0 if member.held[j] else n[j]
     for i in range(size):
-        for j in range(factors.shape[1]):
-            factors[i, j] = 0
-        if n[i] > 0 and not member.held[i]:
-            factors[i, i] = rates[i] + member.harvest[i]
-            row = 0.0
-            for j in range(size):
-                if n[j] > 0 and not member.held[j]:
-                    factors[i, j] -= member.jacobian[i, j] * n[j] / n[i]
-                    row += abs(factors[i, j])
-            fastest = max(fastest, row)
-        factors[i, i] += 1 / (_GAMMA * h)
-        factors[i, size + i] = 1
-    if eliminate(factors) == 0:
-        factors[0, 0] = np.nan  # the step is rejected
-    return fastest
-
-
-@inner
-def _substitute(factors: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
-    size = right.size
-    for i in range(size - 1, -1, -1):
-        total = 0.0
+        reciprocal, row = -1 / free[i], 0.0
         for j in range(size):
-            total += factors[i, size + j] * right[j]
-        for j in range(i + 1, size):
-            total -= factors[i, j] * out[j]
-        out[i] = total / factors[i, i]
+            moves = (free[i] > 0) & (free[j] > 0)
+            inverse[j, i] = member.jacobian[i, j] * free[j] * reciprocal if moves else 0.0
+        inverse[i, i] += rates[i] + member.harvest[i] if free[i] > 0 else 0.0
+        for j in range(size):
+            row += abs(inverse[j, i])
+        fastest = max(fastest, row)
+        inverse[i, i] += 1 / (_GAMMA * h)
+        for j in range(size, inverse.shape[1]):
+            inverse[i, j] = 0.0
+    if invert(inverse) == 0:
+        inverse[0, 0] = np.nan  # the step is rejected
+    return fastest
