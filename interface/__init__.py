@@ -4,6 +4,7 @@ from ..models.lazy import on_first_use
 
 # Public name -> its module. A module must not share its name with a public name.
 _PUBLIC = {
+    "report": "reporting.page",
     "draw_chart": "plots.charts",
     "plot_analysis": "plots.analysis",
     "plot_sweep": "plots.charts",

@@ -33,19 +33,12 @@ def limiting(ensemble: Ensemble) -> pd.DataFrame:
     gone = (solved <= 0).astype(float)
     missing = independent_average(gone)
     table = table.assign(missing=missing.value, missing_error=missing.error)
-    if len(feasible := _feasible_rows(ensemble)) >= FEWEST_MEMBERS:
+    if len(feasible := ensemble.feasible_rows) >= FEWEST_MEMBERS:
         abundance = ensemble.draws("equilibrium")[feasible]
         rarest = average(abundance == abundance.min(axis=1, keepdims=True))
         table = table.assign(rarest=rarest.value, rarest_error=rarest.error)
     table = table.assign(stands_out=standing_out(gone))
     return table.sort_values("missing", ascending=False, kind="stable")
-
-
-def _feasible_rows(ensemble: Ensemble) -> np.ndarray:
-    if not ensemble.has("equilibrium"):
-        return np.arange(0)
-    abundance = ensemble.draws("equilibrium")
-    return np.flatnonzero((np.isfinite(abundance) & (abundance > 0)).all(axis=1))
 
 
 def slowest_modes(ensemble: Ensemble) -> Modes | None:
@@ -71,7 +64,7 @@ def slowest_modes(ensemble: Ensemble) -> Modes | None:
 
 def _community_matrices(ensemble: Ensemble) -> np.ndarray:
     size = len(ensemble.web.species)
-    rows = ensemble.rows[_feasible_rows(ensemble)]
+    rows = ensemble.rows[ensemble.feasible_rows]
     if ensemble.system is None or size > MOST_SPECIES or not rows.size:
         return np.empty((0, size, size))
     rows = rows[evenly(len(rows), int(np.clip(_WORK / size**3, 2 * FEWEST_MEMBERS, 1000)))]

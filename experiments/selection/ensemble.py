@@ -100,6 +100,14 @@ class Ensemble:
         return group in self.result.children and name in self.result[group].data_vars
 
     @cached_property
+    def feasible_rows(self) -> np.ndarray:
+        """Which of the members in use have every species present."""
+        if not self.has("equilibrium"):
+            return np.arange(0)
+        abundance = self.draws("equilibrium")
+        return np.flatnonzero((np.isfinite(abundance) & (abundance > 0)).all(axis=1))
+
+    @cached_property
     def _prior(self) -> dict[str, np.ndarray]:
         """Draws of each stored parameter. Fresh ones are many, and so add little error."""
         study, known = self.unfiltered, {}
@@ -130,17 +138,24 @@ class Ensemble:
         return found
 
     def _described(self, name: str) -> list[Quantity]:
-        variable = self.result["posterior"][name]
-        over = [dimension for dimension in variable.dims if dimension not in ("chain", "draw")]
+        over = self._dimensions(name)
         if name == "interaction" and over == ["link"]:
             return link_quantities(self.web)
-        labels = product(*(variable[dimension].values.astype(str) for dimension in over))
         return [
-            rate_quantity(
-                name, k, ", ".join(parts) if parts else None, k if over == ["species"] else -1
-            )
-            for k, parts in enumerate(labels)
+            rate_quantity(name, k, label, k if over == ["species"] else -1)
+            for k, label in enumerate(self.labels(name))
         ]
+
+    def _dimensions(self, name: str) -> list[Any]:
+        return [
+            over for over in self.result["posterior"][name].dims if over not in ("chain", "draw")
+        ]
+
+    def labels(self, name: str) -> list[str]:
+        """What each column of `draws(name)` belongs to; a single number has an empty label."""
+        stored = self.result["posterior"][name]
+        labels = product(*(stored[over].values.astype(str) for over in self._dimensions(name)))
+        return [", ".join(parts) for parts in labels]
 
     def _gather(self, variables: dict[str, np.ndarray]) -> np.ndarray:
         return np.array([variables[q.parameter][:, q.place] * q.sign for q in self.quantities]).T
@@ -154,10 +169,9 @@ class Ensemble:
         """Like `values`, for draws from the prior."""
         return self._gather(self._prior)
 
-    def scored_like(self, other: "Ensemble") -> np.ndarray:
-        """The scores of another ensemble that has the same prior."""
-        values = self._gather({name: other.draws(name) for name in self._prior})
-        return scores(values, self.reference, other.stream("ties"))
+    def values_of(self, other: "Ensemble") -> np.ndarray:
+        """Like `values`, for another ensemble that has the same prior."""
+        return self._gather({name: other.draws(name) for name in self._prior})
 
     @cached_property
     def scores(self) -> np.ndarray:

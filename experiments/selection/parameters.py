@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .ensemble import Ensemble
-from .marginals import Change, change
+from .marginals import Change, change, scores
 from .noise import average, real
 
 
@@ -29,7 +29,7 @@ def parameter_table(ensemble: Ensemble) -> tuple[pd.DataFrame, Change]:
 
 def split_table(ensemble: Ensemble, feasible: Ensemble, selected: np.ndarray) -> pd.DataFrame:
     """What is selected without stability, and what stability adds. The two sum to the whole."""
-    scored = ensemble.scored_like(feasible)
+    scored = scores(ensemble.values_of(feasible), ensemble.reference, feasible.stream("ties"))
     first = change(scored, len(ensemble.reference))
     # Both ensembles are scored by the same prior draws, whose error drops out of the difference.
     before, after = change(scored, np.inf), change(ensemble.scores, np.inf)

@@ -83,10 +83,10 @@ def link_quantities(web: Web) -> list[Quantity]:
     return quantities
 
 
-def rate_quantity(parameter: str, place: int, label: str | None, species: int) -> Quantity:
-    """Any parameter but a link. `label` is None for a single constant."""
+def rate_quantity(parameter: str, place: int, label: str, species: int) -> Quantity:
+    """Any parameter but a link. `label` is empty for a single constant."""
     plain = parameter.replace("_", " ")
-    if label is None:
+    if not label:
         return Quantity(parameter, parameter, place, Wording(plain, plain, "high", "low"))
     wording = _RATES.get(parameter, Wording(plain, "", "high", "low"))
     noun = wording.noun.format(label) or f"{plain} for {label}"

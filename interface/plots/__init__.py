@@ -5,6 +5,17 @@ from typing import Any
 
 # Name -> module. Matplotlib is imported only when a plot is first asked for.
 _MODULES = {
+    "plot_web": "web",
+    "plot_shifts": "selection",
+    "plot_pools": "selection",
+    "plot_carriers": "selection",
+    "plot_prior_accepted": "distributions",
+    "plot_pairs": "distributions",
+    "plot_interactions": "community",
+    "plot_eigenvalues": "community",
+    "plot_abundances": "community",
+    "plot_life_cycle": "populations",
+    "plot_patches": "populations",
     "save": "style",
 }
 __all__ = sorted(_MODULES)  # pyright: ignore[reportUnsupportedDunderAll]

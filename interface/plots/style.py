@@ -4,7 +4,7 @@ Nothing here touches pyplot or Matplotlib's global settings, so a user's own plo
 """
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -69,6 +69,13 @@ def dress(axes: Axes) -> None:
 def title(axes: Axes, text: str) -> None:
     """Head a panel. `text` may hold a user's names."""
     axes.set_title(label(text, longest=90), loc="left", color=INK, size=FONT_SIZE, weight="bold")
+
+
+def legend(canvas: Figure, handles: Sequence[Any]) -> None:
+    """One row of keys, below the panels."""
+    if handles:
+        look = {"frameon": False, "fontsize": FONT_SIZE - 1, "labelcolor": INK}
+        canvas.legend(handles=handles, loc="outside lower center", ncols=len(handles), **look)
 
 
 def label(text: object, *, longest: int = 48) -> str:

@@ -1,0 +1,45 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ..console import note, warn_of
+from ..options import Cores, MaxSeconds, Output, Result, Scheduler, Seed, Sensitivity, Split
+
+
+def report(
+    path: Result,
+    output: Output,
+    forecast: Annotated[
+        Path | None, Argument(metavar="[FORECAST.nc]", help="A file that `project` made from it.")
+    ] = None,
+    title: Annotated[
+        str | None, Option(help="The heading.", show_default="the file's name")
+    ] = None,
+    split: Split = True,
+    sensitivity: Sensitivity = False,
+    max_seconds: MaxSeconds = None,
+    seed: Seed = None,
+    cores: Cores = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Write one HTML file with the findings, figures, tables and methods."""
+    from ..reporting import page
+
+    subject = page.report(
+        path,
+        output,
+        forecast=forecast,
+        title=title,
+        split=split,
+        sensitivity=sensitivity,
+        seed=seed,
+        cores=cores,
+        scheduler=scheduler,
+        max_seconds=max_seconds,
+    )
+    for line in subject.found.notes:
+        note(line)
+    note(f"Saved {output}.")
+    for tree in subject.trees:
+        warn_of(tree)

@@ -1,0 +1,1 @@
+"""The HTML report. `sections.py` lists what is in it."""
