@@ -7,6 +7,7 @@ _PUBLIC = {
     "load_result": "results",
     "read_web": "webs",
     "save_result": "results",
+    "write_web": "web_files",
 }
 __all__ = list(_PUBLIC)  # pyright: ignore[reportUnsupportedDunderAll]
 __getattr__ = on_first_use(__name__, _PUBLIC)

@@ -35,7 +35,7 @@ def settle(sketch: Sketch, kind: str | None, transpose: bool) -> None:
     """Turn a sketch the right way round, and say what its unsigned links mean."""
     if transpose:
         sketch.arrows = [Arrow(target, source, *rest) for source, target, *rest in sketch.arrows]
-        sketch.form += ", transposed"
+        sketch.form += ", and then transposed"
     if sketch.kind == "signed":
         if kind not in (None, "signed"):
             raise InputError(f"the links have signs, so cannot be read as {kind}. Leave kind out.")
@@ -170,7 +170,7 @@ def _meals(sketch: Sketch, does: Does, position: dict[str, int]) -> list[Meal]:
         key = position[source], position[target]
         if earlier := meals.get(key):
             probability = max(probability, earlier.probability)
-            share = (share or 0) + (earlier.share or 0) or None
+            share = min((share or 0) + (earlier.share or 0), 1.0) or None
         meals[key] = Meal(*key, probability, share)
     if does is Does.FEEDS and len(meals) < len(arrows):
         sketch.notes.append(f"Repeated links, each read once: {len(arrows) - len(meals)}.")

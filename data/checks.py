@@ -9,9 +9,13 @@ from .names import heading, listed, near_duplicates
 
 # The last word of a name says what it is: "Eel grass" is a plant, and "Grass carp" is not.
 BASAL = re.compile(
-    r"\w*(?:grass(?:es|lands?)?|algae?|phytes?|phytoplankton|detritus|autotrophs?|weeds?)"
-    r"|(?:plant|tree|shrub|herb|forb|herbfield|woodland|tussock|kelp|diatom|seed|producer|nutrient"
-    r"|lichen|sediment|crop)s?|vegetation|moss|leaves|litter|clover|production"
+    r"\w*(?:grass(?:es|lands?)?|algae?|phytes?|phytoplankton|autotrophs?|weeds?)"
+    r"|(?:plant|tree|shrub|herb|forb|herbfield|woodland|tussock|kelp|diatom|seed|producer|lichen"
+    r"|crop)s?|vegetation|moss|leaves|clover|production"
+)
+LIFELESS = re.compile(
+    r"\w*(?:detritus|nutrients?)|sediment|litter|soil|water|light|nitrogen|nitrate|ammonium"
+    r"|phosph(?:orus|ate)|iron|fe|co2|[dp]o[cm]"
 )
 HUNTER = re.compile(
     r"(?:fox|lynx)(?:es)?|wolf|wolves|dingo(?:es)?|(?:cat|lion|leopard|tiger|orca|shark|eagle|hawk"
@@ -33,10 +37,8 @@ def describe_web(web: Web) -> list[str]:
         return ["No species is linked to another."]
     producers = web.producers
     return [
-        f"{example}. If that is the wrong way round, flip the web with --transpose.",
-        "No species eats another."
-        if not web.meals
-        else f"Species that eat nothing: {listed(producers, 20) or 'none'}.",
+        f"{example} (if that is the wrong way round, flip the web with --transpose).",
+        f"Species that eat nothing: {listed(producers, 20) or 'none'}.",
     ]
 
 
@@ -44,7 +46,7 @@ def _telling_meal(web: Web) -> Meal:
     """A meal that would look absurd the other way round."""
     pairs = {meal[:2] for meal in web.meals}
     eaten = {resource for resource, _ in pairs}
-    known = _named(web, HUNTER) | _named(web, BASAL)
+    known = _named(web, HUNTER) | _named(web, BASAL) | _named(web, LIFELESS)
     return max(
         web.meals,
         key=lambda meal: (
@@ -67,8 +69,9 @@ def _named(web: Web, pattern: re.Pattern[str]) -> set[int]:
 
 
 def _transposed(web: Web) -> Iterator[str]:
-    basal, hunters = _named(web, BASAL), _named(web, HUNTER)
-    rank = [(i in hunters) - (i in basal) for i in range(len(web.species))]
+    ranks = {LIFELESS: -2, BASAL: -1, HUNTER: 1}
+    known = {i: rank for pattern, rank in ranks.items() for i in _named(web, pattern)}
+    rank = [known.get(i, 0) for i in range(len(web.species))]
     masses = web.traits.get("body_mass", (None,) * len(web.species))
     # Parasites are smaller than their hosts, so masses must disagree overwhelmingly.
     evidence = (("by their names", rank, 1, 1), ("by their body masses", masses, 3, 4))

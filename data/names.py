@@ -102,7 +102,8 @@ def near_duplicates(names: Sequence[str]) -> list[tuple[str, str]]:
                     pairs.add((seen[key], position))
         if ("", *keys[0]) in seen:
             pairs.add((seen["", *keys[0]], position))
-    return [(names[first], names[second]) for first, second in sorted(pairs)]
+    found = [(names[first], names[second]) for first, second in sorted(pairs)]
+    return [pair for pair in found if {name[:5].casefold() for name in pair} != {"micro", "macro"}]
 
 
 def listed(names: Iterable[object], most: int = 8) -> str:

@@ -1,7 +1,9 @@
 """Writing CSV that a spreadsheet opens without running any of it."""
 
+import csv
 import os
 import re
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, TextIO
 
 from .files import atomic
@@ -43,6 +45,12 @@ def write_csv(
         if dtype.kind in "OU":
             safe.isetitem(position, _as_texts(frame.iloc[:, position]))
     safe.rename(columns=as_text).to_csv(target, index=False, header=header, lineterminator="\n")
+
+
+def write_rows(rows: Iterable[Iterable[Any]], path: str | os.PathLike[str]) -> None:
+    """As `write_csv`, for plain rows, the header among them. None is an empty cell."""
+    with atomic(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows(map(as_text, row) for row in rows)
 
 
 def _as_texts(column: "pd.Series") -> Any:

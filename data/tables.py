@@ -1,6 +1,7 @@
 """Tables of observations, from any file or object that people keep them in."""
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -82,8 +83,9 @@ class Table:
 
     def is_numeric(self, column: str | int) -> bool:
         """Whether most filled cells are numbers, so that the others are mistakes."""
-        filled = [cell for cell in self.text(column) if cell.casefold() not in MISSING]
-        return 2 * sum(map(is_number, filled)) > len(filled)
+        counts = Counter(self.text(column))
+        filled = [cell for cell in counts if cell.casefold() not in MISSING]
+        return sum(counts[cell] if is_number(cell) else -counts[cell] for cell in filled) > 0
 
     def place(self, row: int, column: str | int | None = None) -> str:
         """Where one of `rows`, or a cell of it, is: the start of an error message."""

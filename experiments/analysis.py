@@ -14,14 +14,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..inference.remarks import listed
+from ..data.names import listed
 from ..inference.study import Study
 from ..inference.study_file import read_study
 from ..models.errors import InputError, located
 from ..models.model import System
 from .charts import Chart
 
-_KINDS = ("community_analysis",)
+_KINDS = ("community_analysis", "population_analysis")
 
 
 class Analysis(ABC):

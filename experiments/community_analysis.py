@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..inference.remarks import listed
+from ..data.names import listed
 from ..models.form import Community
 from ..models.rest_points import RestPoint, search
 from .analysis import Analysis, analysis_of

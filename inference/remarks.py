@@ -1,10 +1,11 @@
 """What a user should be told about her priors before anything is sampled."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..data.names import listed
 from .requirement import Decays, Feasible
 
 if TYPE_CHECKING:
@@ -49,10 +50,3 @@ def _impossible(study: "Study") -> Iterator[str]:
     limited = can_fall[slices["interaction"]][web.affected == web.affecting].any()
     if not limited and any(isinstance(r, Decays) for r in study.requirements):
         yield "No draw can be stable: no species limits itself."
-
-
-def listed(names: Iterable[str], most: int = 5) -> str:
-    """Names for a sentence, cut short if there are many."""
-    names = list(names)
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more

@@ -14,14 +14,12 @@ from ..models.dynamics import model as built_in
 from ..models.errors import InputError, choose, located
 from ..models.model import Model
 from ..models.web import Web
+from .inspection import is_study_file
 from .observations import read_observations
 from .study import Study
+from .study_text import read_written_web
 
 SECTIONS = ("web", "model", "priors", "require", "data", "vary")
-
-
-def is_study_file(source: str | os.PathLike[str]) -> bool:
-    return str(source).lower().endswith(".toml")
 
 
 def read_study(
@@ -89,11 +87,13 @@ def build_study(sections: Mapping[str, Any], folder: Path) -> Study:
     data = None
     if "data" in sections:
         with located("[data]"):
-            data, web = read_observations(sections["data"], folder, web)
+            data, web = read_observations(sections["data"], folder, web, model.series)
     return Study(web, model, priors, sections.get("require", {}), data=data, producers=producers)
 
 
 def _web(reading: dict[str, Any], folder: Path) -> Web:
+    if "links" in reading and not {"file", "generator"} & reading.keys():
+        return read_written_web(reading)
     if "generator" in reading:
         from ..models.generators import generate_web
 

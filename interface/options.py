@@ -1,10 +1,16 @@
 """Options that several commands share."""
 
+from collections.abc import Callable
+from functools import wraps
+from inspect import Parameter, signature
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
+Input = Annotated[str, Argument(metavar="INPUT", help="A web, or a study file.")]
+ModelName = Annotated[str | None, Option(help="The dynamics.", show_default="glv")]
+Preset = Annotated[str | None, Option(help="classic or trophic.", show_default="classic")]
 Result = Annotated[Path, Argument(metavar="RESULT.nc", help="A file that `sample` or `fit` wrote.")]
 Output = Annotated[Path, Option("--output", "-o", help="The file to write.")]
 Members = Annotated[int, Option(help="The ensemble's size, rounded up to a multiple of chains.")]
@@ -19,3 +25,51 @@ Sensitivity = Annotated[
     bool, Option("--sensitivity", help="Sample again under the other preset and wider priors.")
 ]
 MaxSeconds = Annotated[float | None, Option(help="Give up each further run after this long.")]
+
+# The options of `read_web`.
+_READING = {
+    "transpose": Annotated[bool, Option("--transpose", help="Flip the web.")],
+    "kind": Annotated[
+        str | None,
+        Option(help="What unsigned links are: mutualistic, competitive, positive, negative, ..."),
+    ],
+    "uncertain": Annotated[
+        float | None, Option(help="The number, such as 2, that marks links that may not exist.")
+    ],
+    "sheet": Annotated[str | None, Option(help="Which web to read, where a file has several.")],
+    "columns": Annotated[
+        tuple[str, str] | None, Option(metavar="FROM TO", help="An edge list's two headers.")
+    ],
+    "unmatched": Annotated[
+        str | None, Option(help="pair or keep the rows and columns whose names do not match.")
+    ],
+    "rename": Annotated[
+        list[str] | None, Option(metavar="OLD=NEW", help="Rename a species. Can be repeated.")
+    ],
+    "species": Annotated[
+        str | None, Option(metavar="A,B,...", help="The names for a matrix that has none.")
+    ],
+}
+
+
+def reads_web(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags of `read_web`. Those that the user sets arrive in `**reading`."""
+
+    @wraps(command)
+    def with_flags(**given: Any) -> None:
+        if renames := given["rename"]:
+            if not all("=" in pair for pair in renames):
+                raise BadParameter("write it as OLD=NEW.", param_hint="--rename")
+            given["rename"] = dict(pair.split("=", 1) for pair in renames)
+        given["species"] = given["species"] and given["species"].split(",")
+        unset = [name for name in _READING if given[name] in (None, [], "")]
+        command(**{name: value for name, value in given.items() if name not in unset})
+
+    own = [p for p in signature(command).parameters.values() if p.kind is not p.VAR_KEYWORD]
+    flags = [
+        Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        for name, annotation in _READING.items()
+    ]
+    with_flags.__dict__["__signature__"] = signature(command).replace(parameters=own + flags)
+    with_flags.__annotations__ = {p.name: p.annotation for p in own + flags}
+    return with_flags

@@ -75,7 +75,8 @@ class Bundle:
             with located(name):
                 for layer in layers:
                     species_table.attach(layer, table, reading)
-        if others := [name for name in self.parts if name not in tables and name not in webs]:
+        read = {*tables, *webs, "properties", "properties.csv"}  # cheddar's title and units
+        if others := [name for name in self.parts if name not in read]:
             layers[0].notes.append(f"Read {listed(map(repr, [*webs, *tables]))}, and not "
                                    f"{listed(map(repr, others))}.")  # fmt: skip
         return layers

@@ -11,7 +11,7 @@ from ..reading import Reading, option
 from ..sketch import Sketch
 from ..tables import Table
 from .cells import is_mark
-from .headers import ROLES, Ends, about, ends_in
+from .headers import A_SERIES, ROLES, TIMES, Ends, about, ends_in
 from .links import add_links
 from .species_table import trait_of
 
@@ -23,7 +23,7 @@ def recognises(table: Table) -> bool:
 
 
 def _headed(table: Table) -> Ends | None:
-    """The ends, unless this is a matrix whose species are called Prey and Predator, or V1 and V2."""
+    """The ends, unless this is a matrix of species called Prey and Predator, or V1 and V2."""
     ends = ends_in(table.header)
     if ends is None or not table.rows:
         return ends
@@ -63,6 +63,8 @@ def read(table: Table, reading: Reading) -> Sketch:
     in_order = (sources, targets) if ends.source < ends.target else (targets, sources)
     names = sketch.gather(filter(None, chain.from_iterable(zip(*in_order, strict=True))), reading)
     pairs = [(names.get(a, ""), names.get(b, "")) for a, b in zip(sources, targets, strict=True)]
+    if len(pairs) > 2 and len(set(pairs)) == 1 and table.find(*TIMES) is not None:
+        raise InputError(A_SERIES)
     _check_ends(sketch, table, pairs)
     used = {
         *ends[:2],
@@ -126,7 +128,7 @@ def _check_ends(sketch: Sketch, table: Table, pairs: list[tuple[str, str]]) -> N
 def _add_traits(
     sketch: Sketch, pairs: list[tuple[str, str]], table: Table, ends: Ends
 ) -> list[int]:
-    """Keep columns such as `con.mass.mean.g.`, which repeat a species' value on each of its rows."""
+    """Keep columns such as `con.mass.mean.g.`, which repeat a species' value on its rows."""
     seen: dict[str, dict[str, set[float]]] = defaultdict(lambda: defaultdict(set))
     used = {}
     for end, role in enumerate(ends.roles[:2]):

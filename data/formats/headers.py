@@ -21,6 +21,8 @@ RESOURCES = {
 CONSUMERS = {"consumer", "con", "cons", "predator", "pred", "eater", "herbivore", "grazer"}
 CONSUMERS |= {"parasite", "parasitoid", "recipient", "higher"}
 PARTNERS = {"pollinator", "visitor", "disperser", "frugivore", "mutualist"}
+TIMES = ("time", "t", "year", "day", "date", "week", "month", "hour", "ts")
+A_SERIES = "this looks like a time series, not a web. Give it to `ecosieve fit`."
 # Words that may follow a role in the header of a column of names, the most telling first.
 NAMING = ("", "taxonomy", "name", "taxon", "species", "sp", "scientific", "latin", "common", "item")
 NAMING += ("node", "group", "label", "code", "id")

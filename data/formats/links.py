@@ -77,12 +77,15 @@ def add_links(
     types = columns.types(sketch, sizes)
     chances = columns.read(columns.find(PROBABILITIES), columns.probability) or [1.0] * len(pairs)
     meals = columns.read(columns.find(["meal"]), columns.meal)
-    sketch.all_meals = meals is not None
+    sketch.all_meals, absent = meals is not None, 0
     for row, (source, target) in enumerate(pairs):
         forth, back, probability = types[row]
         mark = sizes[row] if sizes else Mark(forth)
         probability = min(probability, mark.probability, chances[row])
-        if not (source and target and probability) or (mark.size == 0 and not sketch.shares):
+        if not (source and target):
+            continue
+        if probability == 0 or mark.size == 0:
+            absent += 1
             continue
         size = mark.size if mark.size and mark.size > 0 else None
         if forth is not Does.NOTHING or (source == target and back is Does.NOTHING):
@@ -91,6 +94,10 @@ def add_links(
             sketch.arrows.append(Arrow(target, source, back, probability, size))
         if meals and meals[row]:
             sketch.arrows.append(Arrow(source, target, Does.IS_MEAL, meals[row], size))
+    if absent:
+        sketch.notes.append(
+            f"Left out, since their size or probability is 0: {absent} of the links."
+        )
     _check_kind(sketch, set(types), reading)
     return columns.used
 
@@ -106,9 +113,9 @@ def _check_kind(sketch: Sketch, types: set[Type], reading: Reading) -> None:
                 "the list says who affects whom, but not how. Add a sign column, or "
                 f"{option('kind', 'negative')} or --kind positive."
             )
-    if sketch.kind == "signed" and not sketch.shares:  # the sizes are strengths, not flows
-        sketch.arrows = [arrow._replace(size=None) for arrow in sketch.arrows]
-    elif not sketch.shares and {arrow.size for arrow in sketch.arrows} == {1}:
+    sizes = {arrow.size for arrow in sketch.arrows} - {None}
+    # Signed links have strengths, not flows, and a column of ones only says that links exist.
+    if sizes and not sketch.shares and (sketch.kind == "signed" or sizes == {1}):
         sketch.arrows = [arrow._replace(size=None) for arrow in sketch.arrows]
 
 

@@ -12,12 +12,11 @@ from ..reading import Reading, option
 from ..sketch import Arrow, Does, Sketch
 from ..tables import Table
 from .cells import Mark, is_mark, mark_of
-from .headers import CONSUMERS, PARTNERS
+from .headers import A_SERIES, CONSUMERS, PARTNERS, TIMES
 from .labels import name_species
 from .layout import Layout, layout_of
 
 SOURCES = {"affecting", "from", "source"}
-TIMES = {"time", "t", "year", "day", "date", "week", "month", "hour", "ts"}
 WEB_OF_LIFE = re.compile(r"(?<![A-Za-z])M[_ .](?:PL|SD|PA|AF)[_ .]\d{3}")  # its mutualistic webs
 
 
@@ -32,8 +31,8 @@ def recognises(table: Table) -> bool:
 
 def read(table: Table, reading: Reading) -> Sketch:
     layout = layout_of(table.grid)
-    if heading(layout.corner) in TIMES:
-        raise InputError("this looks like a time series, not a web. Give it to `ecosieve fit`.")
+    if heading(layout.corner) in TIMES and not {*(layout.rows or ())} & {*table.header}:
+        raise InputError(A_SERIES)
     counts = Counter(chain.from_iterable(layout.cells))
     marks = _marks(table, layout, counts, reading)
     _check_rows(table, layout, marks, counts)
@@ -66,7 +65,7 @@ def read(table: Table, reading: Reading) -> Sketch:
 def _form(signed: bool, flipped: bool, reading: Reading) -> str:
     if reading.kind not in (None, "trophic") and not signed:
         return "a matrix"
-    first, second = ("columns", "rows") if flipped != reading.transpose else ("rows", "columns")
+    first, second = ("columns", "rows") if flipped else ("rows", "columns")
     if signed:
         return f"a signed matrix in which {second} affect {first}"
     return f"a who-eats-whom matrix in which {first} are eaten by {second}"

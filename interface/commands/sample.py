@@ -1,9 +1,20 @@
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 from ..console import note, save, say, show, warn_of
-from ..options import Chains, Cores, Members, Output, Scheduler, Seed
+from ..options import (
+    Chains,
+    Cores,
+    Input,
+    Members,
+    ModelName,
+    Output,
+    Preset,
+    Scheduler,
+    Seed,
+    reads_web,
+)
 
 if TYPE_CHECKING:
     from xarray import DataTree
@@ -11,21 +22,20 @@ if TYPE_CHECKING:
 _SHOWN = 30
 
 
+@reads_web
 def sample(
-    source: Annotated[str, Argument(metavar="INPUT", help="A web, or a study file.")],
+    source: Input,
     output: Output,
     members: Members = 4000,
     chains: Chains = 4,
     method: Annotated[str, Option(help="auto, rejection, mcmc or smc.")] = "auto",
-    model: Annotated[str | None, Option(help="The dynamics.", show_default="glv")] = None,
-    priors: Annotated[
-        str | None, Option(help="classic or trophic.", show_default="classic")
-    ] = None,
-    transpose: Annotated[bool, Option("--transpose", help="Flip the web.")] = False,
+    model: ModelName = None,
+    priors: Preset = None,
     max_seconds: Annotated[float | None, Option(help="Stop then, and save what exists.")] = None,
     seed: Seed = None,
     cores: Cores = None,
     scheduler: Scheduler = None,
+    **reading: Any,
 ) -> None:
     """Draw an ensemble of parameter sets that meet the requirements."""
     from ...data.files import check_output
@@ -34,7 +44,7 @@ def sample(
     from ...inference.summary import headline
 
     check_output(output, source)
-    study = read_study(source, model=model, priors=priors, transpose=transpose)
+    study = read_study(source, model=model, priors=priors, **reading)
     for line in study.notes:
         note(line)
     result = sampling.sample(
