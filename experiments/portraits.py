@@ -44,8 +44,10 @@ def phase_plane(
     """Two species' flow, nullclines, equilibria, and orbits from `starts`."""
     inner = [point for point in points if point.feasible]
     top = np.maximum(1.3 * _largest(points, 2), 2.2 * _largest(inner, 2) if inner else 0)
-    x, y, flow = _flow(community, theta, top, np.linspace(0.03, 0.97, 15))
     orbits = _orbits(community, theta, top * _STARTS if starts is None else starts, inner or points)
+    if starts is not None:
+        top = np.fmax(top, 1.1 * np.nanmax(orbits, axis=(0, 1)))
+    x, y, flow = _flow(community, theta, top, np.linspace(0.03, 0.97, 15))
     marks = [
         Arrows(x, y, flow[..., 0], flow[..., 1]),
         Line(orbits[..., 0].T, orbits[..., 1].T, "orbits", colour=2),

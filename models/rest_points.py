@@ -69,7 +69,8 @@ class RestPoint:
         """The fastest rate at which a small disturbance can grow at first."""
         if not np.isfinite(self.matrix).all():
             return np.nan
-        return float(np.linalg.eigvalsh(self.matrix + self.matrix.T)[-1] / 2)
+        rates = np.linalg.eigvalsh(self.matrix + self.matrix.T) / 2
+        return float(rates[-1]) if abs(rates[-1]) > _ROUNDING * abs(self.matrix).max() else 0.0
 
     @property
     def kind(self) -> str:
