@@ -1,8 +1,10 @@
 """Lines that set our values beside published or reference ones."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 _FALSE_ALARM = 1e-4  # a hundred comparisons all pass in 99 runs of 100
@@ -72,6 +74,35 @@ def share(
     agrees = 2 * min(law.cdf(count), law.sf(count - 1)) > _FALSE_ALARM
     text = f"{ours:.3g} ({count:,} of {draws:,})"
     return claim(what, text, f"{theirs:.3g}", agrees, source=source)
+
+
+def shares(
+    what: str,
+    table: pd.DataFrame,
+    key: str,
+    references: Iterable[tuple[float, float, float]],
+    *,
+    digits: int = 2,
+    source: str = "reference",
+) -> list[Comparison]:
+    """A sweep's accepted shares against each (value of `key`, share, draws) that it includes.
+
+    The references are good to `digits` decimal places.
+    """
+    rows = table.set_index(key)
+    return [
+        share(
+            f"{what}, {key.removeprefix('web.')} {at:g}",
+            int(rows["accepted"][at]),
+            int(rows["draws"][at]),
+            theirs,
+            their_draws=draws,
+            slack=0.5 * 10**-digits,
+            source=source,
+        )
+        for at, theirs, draws in references
+        if at in rows.index
+    ]
 
 
 def _written(numbers: ArrayLike) -> str:
