@@ -12,6 +12,7 @@ from .names import heading, listed
 from .tables import Table
 
 MOST_PATCHES = 500_000
+LEFT_OUT = "Left out"  # starts the note on patches that cannot be used
 PATCH_HEADINGS = ("patch", "patch id", "name", "site", "site id", "id", "pond", "node", "host")
 _EARTH_RADIUS = 6371.0  # km
 _PLANAR = (("x", "easting", "east"), ("y", "northing", "north"))
@@ -39,7 +40,7 @@ def read_patches(table: Table, coordinates: str | None) -> Web:
     notes = [f"Read {usable.sum():,} patches, with x, y and area from the columns {used}."]
     if not usable.all():
         notes.append(
-            f"Left out {(~usable).sum():,} of {len(usable):,} patches: "
+            f"{LEFT_OUT} {(~usable).sum():,} of {len(usable):,} patches: "
             f"{np.isnan(x + y).sum():,} have no position, and {(~(area > 0)).sum():,} no area "
             f"({listed(names[~usable], 5)})."
         )

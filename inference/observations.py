@@ -4,7 +4,7 @@ A new kind of data is one `Observations` class and one entry in `KINDS`.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
@@ -17,7 +17,7 @@ from ..models.web import Web
 if TYPE_CHECKING:
     from xarray import DataTree
 
-    from .presets import Terms
+    from .presets import Term, Terms
     from .study import Study
 
 # The key of [data] that names the file -> the class, which is imported when it is first used.
@@ -25,6 +25,8 @@ KINDS = {
     "series": "fitting.series.SeriesData",
     "biomass": "fitting.biomass.BiomassData",
     "endpoints": "fitting.endpoints.EndpointData",
+    "counts": "fitting.stage_counts.StageCounts",
+    "occupancy": "fitting.occupancy.OccupancyData",
 }
 
 
@@ -82,6 +84,14 @@ class Observations(ABC):
     def scale_priors(self, terms: "Terms", priors: Mapping[str, Any]) -> None:  # noqa: B027
         """Change the terms on which `priors` is silent, to suit the data's units."""
 
+    def terms(self, study: "Study") -> Sequence["Term"]:
+        """Everything that is estimated or fixed, with its prior."""
+        return study.prior.terms
+
+    def remarks(self, study: "Study") -> Iterable[str]:
+        """`notes`, and whatever else the data make of the study."""
+        return self.notes
+
     def to_pymc(self, study: "Study") -> Any:
         from .pymc_model import build_model
 
@@ -89,9 +99,13 @@ class Observations(ABC):
 
 
 def read_observations(
-    section: Mapping[str, Any], folder: Path, web: Web | None
+    section: Mapping[str, Any], folder: Path, web: Web | None, series: str = "series"
 ) -> tuple[Observations, Web]:
-    """The data that a `[data]` section names, and the web: with none, every pair is linked."""
+    """The data that a `[data]` section names, and the web: with none, every pair is linked.
+
+    `series` is the kind of data that the key of that name stands for in this model.
+    """
+    section = {series if key == "series" else key: value for key, value in section.items()}
     named = [key for key in KINDS if key in section]
     if len(named) > 1:
         raise InputError(f"has both {named[0]} and {named[1]}. Fit one kind of data at a time.")

@@ -63,7 +63,7 @@ class Study:
             web = read_model_file(self.model, web) if has_own_file(self.model) else read_web(web)
         if isinstance(data, Mapping):
             with located("[data]"):
-                data, web = read_observations(data, Path(), web)
+                data, web = read_observations(data, Path(), web, self.model.series)
         if web is None:
             fix = "under [model]" if has_own_file(self.model) else "or a generator under [web]"
             raise InputError(f"a study needs a web. Name a file {fix}.")
@@ -100,7 +100,7 @@ class Study:
     @property
     def notes(self) -> tuple[str, ...]:
         """Every assumption made so far, in plain sentences."""
-        return (*self.web.notes, *(self.data.notes if self.data else ()), *remarks(self))
+        return (*self.web.notes, *(self.data.remarks(self) if self.data else ()), *remarks(self))
 
     @property
     def python_objects(self) -> str:

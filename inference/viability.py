@@ -67,6 +67,18 @@ class Between(Requirement):
         return 5.0 + 0.1 * species**2
 
 
+class Possible(Requirement):
+    """The model's own restriction. Priors obey it anyway; the draws of a fit need not."""
+
+    name = "possible, with survival summing to at most 1"
+
+    def shortfall(self, members: Members) -> np.ndarray:
+        admissible = members.system.admissible
+        return (
+            np.where(admissible(members.theta), -1.0, 1.0) if admissible else -np.ones(len(members))
+        )
+
+
 def _suited(measure: Measure, system: System) -> Measure:
     if not isinstance(system, measure.kinds):
         raise InputError(f"applies to {measure.models}, not to {system.model.name}. Remove it.")
@@ -98,6 +110,7 @@ def _range(measure: Measure, what: str) -> Builder:
 
 
 VIABILITY: dict[str, Builder] = {
+    "possible": lambda *_: [Possible()],
     "growing": _side(_GROWTH, True, "growing"),
     "declining": _side(_GROWTH, False, "declining"),
     "persists": _side(_RENEWAL, True, "persistent"),

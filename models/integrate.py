@@ -9,6 +9,10 @@ from .errors import InputError
 from .form import Community
 from .integrate_loop import Accuracy, Status, Trajectories, run_members
 from .model import System
+from .populations.patch_course import ChanceCourse, PatchCourse
+from .populations.spread import Spread
+from .populations.stage_course import StageCourse
+from .populations.stages import LifeCycle
 from .schedule import NOTHING, Schedule, timetable
 
 __all__ = ["Accuracy", "Status", "Trajectories", "blank_trajectories", "simulate"]
@@ -58,14 +62,56 @@ def _integrate(
     extinct_below: ArrayLike = 0.0,
     accuracy: Accuracy = _USUAL,
 ) -> Trajectories:
+    theta, start, extinct_below, times = _checked(system, theta, start, extinct_below, times)
+    out = blank_trajectories(len(theta), times.size, start.shape[1])
+    run_members(
+        system.equations,
+        (theta, start, extinct_below),
+        timetable(schedule, times[0], times[-1]),
+        times,
+        Accuracy(float(accuracy.tolerance), int(accuracy.max_steps)),
+        out,
+    )
+    return out
+
+
+@simulate.register(LifeCycle)
+@simulate.register(Spread)
+def _lead(
+    system: LifeCycle | Spread,
+    theta: ArrayLike,
+    start: ArrayLike,
+    times: ArrayLike,
+    schedule: Schedule = NOTHING,
+    *,
+    extinct_below: ArrayLike = 0.0,
+    accuracy: Accuracy = _USUAL,
+    rng: np.random.Generator | None = None,
+) -> Trajectories:
+    """With an `rng`, individuals and patches are counted, and their fates left to chance."""
+    theta, start, extinct_below, times = _checked(system, theta, start, extinct_below, times)
+    out = blank_trajectories(len(theta), times.size, start.shape[1])
+    course, batches = StageCourse, [slice(None)]
+    if isinstance(system, Spread):
+        course, batches = ChanceCourse if rng else PatchCourse, system.batches(len(theta))
+    for rows in batches:
+        part = Trajectories(*(each[rows] for each in out))
+        batch = course(system, theta[rows], start[rows], schedule, accuracy, rng)
+        batch.run(times, extinct_below[rows], part)
+    return out
+
+
+def _checked(
+    system: System, theta: ArrayLike, start: ArrayLike, extinct_below: ArrayLike, times: ArrayLike
+) -> tuple[np.ndarray, ...]:
+    """The same as arrays, all but `times` with a row for each member."""
     times = np.array(times, float)
     if times.ndim != 1 or not (times.size and np.isfinite(times).all()):
         raise InputError("times must be a list of numbers, the first being that of the start.")
     if (np.diff(times) < 0).any():
         raise InputError("times must not decrease. Sort them.")
-    equations = system.equations
     given = [np.atleast_2d(np.asarray(part, float)) for part in (theta, start, extinct_below)]
-    widths = (system.size, equations.species, equations.species)
+    widths = (system.size, len(system.web.species), len(system.web.species))
     try:
         (count,) = np.broadcast_shapes(*(part.shape[:-1] for part in given))
         theta, start, extinct_below = (
@@ -77,13 +123,4 @@ def _integrate(
             f"each member needs {widths[0]} parameters and {widths[1]} abundances, but theta has "
             f"the shape {given[0].shape} and start {given[1].shape}."
         ) from None
-    out = blank_trajectories(count, times.size, equations.species)
-    run_members(
-        equations,
-        (theta, start, extinct_below),
-        timetable(schedule, times[0], times[-1]),
-        times,
-        Accuracy(float(accuracy.tolerance), int(accuracy.max_steps)),
-        out,
-    )
-    return out
+    return theta, start, extinct_below, times

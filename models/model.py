@@ -51,6 +51,7 @@ class Model(ABC):
     parameters: tuple[Parameter, ...]
     settings: tuple[tuple[str, Any], ...] = field(default=(), compare=False, repr=False)
     default_web: ClassVar[Web | None] = None  # for a model that needs none from the user
+    series: ClassVar[str] = "series"  # the kind of data that its time series are
 
     @abstractmethod
     def on(self, web: Web) -> "System":

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...models.compiled import inner, kernel
 
-MEASURED, BELOW, COUNTED = range(3)  # lognormal, lognormal but undetected, negative binomial
+# Lognormal, lognormal but undetected, negative binomial, and Bernoulli.
+MEASURED, BELOW, COUNTED, OCCURRED = range(4)
 _LOG_ROOT_2PI = 0.5 * float(np.log(2 * np.pi))
 
 
@@ -36,9 +37,18 @@ def counted(value: np.ndarray, noise_at: np.ndarray) -> Measurements:
     return Measurements(np.full(len(value), COUNTED, np.int64), value, noise_at, 1.0 + 0 * value)
 
 
+def occurred(value: np.ndarray, positive_at: int) -> Measurements:
+    """Ones and zeros, whose log odds are expected. Any positive entry stands in for the noise."""
+    kind, noise_at = (np.full(len(value), k, np.int64) for k in (OCCURRED, positive_at))
+    return Measurements(kind, value, noise_at, 1.0 + 0 * value)
+
+
 @inner
 def log_chance(kind: int, level: float, expected: float, noise: float) -> tuple[float, ...]:
     """A log likelihood, and its slopes in the expected log abundance and in the log of noise."""
+    if kind == OCCURRED:
+        odds = np.exp(expected)
+        return level * expected - np.log1p(odds), level - odds / (1 + odds), 0.0
     if kind == COUNTED:
         return _negative_binomial(level, expected, noise**-2)
     z = (level - expected) / noise
@@ -88,6 +98,8 @@ def remeasure(
     measured: Measurements, points: np.ndarray, expected: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """New measurements, for each point; NaN where nothing is expected. No limit is applied."""
+    if (measured.kind == OCCURRED).any():
+        return 1.0 * (rng.logistic(size=expected.shape) < expected)
     noise = points[:, measured.noise_at] * measured.stretch
     with np.errstate(over="ignore"):
         if not (measured.kind == COUNTED).any():

@@ -84,7 +84,7 @@ class Sparse(Contacts):
         self._last: tuple[bytes, float, np.ndarray] | None = None
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        return (self._matrix @ x[0])[None]
+        return np.array([self._matrix @ row for row in x.reshape(-1, x.shape[-1])]).reshape(x.shape)
 
     def dominant(self, left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         scale, last = np.sqrt(left * right)[0], self._last

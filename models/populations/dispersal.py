@@ -16,12 +16,13 @@ class Kernel(NamedTuple):
 
     weight: Callable[[np.ndarray], np.ndarray]
     reach: float
+    smooth: bool = True
 
 
 KERNELS = {
     "exponential": Kernel(lambda distance: np.exp(-distance), 37.0),
     "gaussian": Kernel(lambda distance: np.exp(-(distance**2) / 2), 8.6),
-    "rectangular": Kernel(lambda distance: np.where(distance < 1, 1.0, 0.0), 1.0),
+    "rectangular": Kernel(lambda distance: np.where(distance < 1, 1.0, 0.0), 1.0, smooth=False),
 }
 
 

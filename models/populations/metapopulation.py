@@ -20,15 +20,17 @@ MIXED = Dense(np.ones((1, 1, 1)))
 
 @dataclass(frozen=True, kw_only=True)
 class Levins(Model):
-    """Countless equal patches, of which the share `habitat` is left."""
+    """Equal patches, of which the share `habitat` is left. Only chance heeds their number."""
 
     name: str = "levins"
     parameters: tuple[Parameter, ...] = (
         Parameter("colonisation", UNKNOWN, None, lower=0),
         EXTINCTION,
         Parameter("habitat", 1.0, None, lower=0, upper=1),
+        Parameter("patches", 100.0, None, lower=1),
     )
     default_web: ClassVar[Web | None] = Web(("Patches",), ())
+    series: ClassVar[str] = "occupancy"
 
     def on(self, web: Web) -> "EqualPatches":
         if len(web.species) > 1:
@@ -37,11 +39,12 @@ class Levins(Model):
 
 
 class EqualPatches(Spread):
-    well_mixed = True
+    well_mixed, counted = True, "patches"
 
     def rates(self, theta: np.ndarray) -> Rates:
-        ones = np.ones((len(theta), 1))
-        return Rates(MIXED, ones, ones, **self.columns(theta))
+        given, ones = self.columns(theta), np.ones((len(theta), 1))
+        habitat = np.minimum(given["habitat"], 1)  # an action may try to restore more than all
+        return Rates(MIXED, ones, ones, given["colonisation"], given["extinction"], habitat)
 
     def thresholds(self, rates: Rates, theta: np.ndarray) -> dict[str, np.ndarray]:
         return {"habitat_threshold": (rates.extinction / rates.colonisation)[:, 0]}
@@ -66,6 +69,7 @@ class Metapopulation(Model):
     )
     kernel: str = "exponential"
     coordinates: str | None = None
+    series: ClassVar[str] = "occupancy"
 
     def on(self, web: Web) -> "Landscape":
         return Landscape(self, web)
@@ -109,6 +113,13 @@ class Landscape(Spread):
 
     def thresholds(self, rates: Rates, theta: np.ndarray) -> dict[str, np.ndarray]:
         return {"capacity": rates.dominant[0]}
+
+    def spacing(self) -> float:
+        """The median distance from a patch to its nearest neighbour."""
+        from scipy.spatial import KDTree
+
+        points = np.column_stack([self.x, self.y])
+        return float(np.median(np.array(KDTree(points).query(points, 2)[0])[:, 1]))
 
     @cached_property
     def _distances(self) -> np.ndarray:

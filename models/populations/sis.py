@@ -31,6 +31,7 @@ class SIS(Model):
     )
     directed: bool = False
     default_web: ClassVar[Web | None] = Web(("Hosts",), (Link(0, 0, 1),))
+    series: ClassVar[str] = "occupancy"
 
     def on(self, web: Web) -> "Epidemic":
         return Epidemic(self, web)
@@ -43,7 +44,8 @@ class SIS(Model):
 
 
 class Epidemic(Spread):
-    place, state, overall = "node", "infected", "prevalence"
+    subject, gaining, losing = "infection", "transmission", "recovery"
+    place, state, overall, counted = "node", "infected", "prevalence", "population"
 
     def __init__(self, model: SIS, web: Web) -> None:
         super().__init__(model, web)

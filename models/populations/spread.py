@@ -82,13 +82,21 @@ class Rates:
         return self.colonisation * vacant, self.output, self.balance(occupancy)[1]
 
 
+def relaxed(start: np.ndarray, level: np.ndarray, pace: np.ndarray, span: Any) -> np.ndarray:
+    """The occupancy after `span`: exact if the level and the pace hold still."""
+    return start + (start - level) * np.expm1(-pace * span)
+
+
 class Spread(System):
     """Patches, or hosts, that are each occupied or empty. Its abundances are occupancies."""
 
     required = MappingProxyType({})
+    subject = "metapopulation"  # what persists or dies out
+    gaining, losing = "colonisation", "extinction"  # the parameters that fill and empty a patch
     place = "patch"  # what a species of the web is
     state = "occupancy"  # what its abundance is
     overall = "mean_occupancy"  # what the mean over the web is
+    counted = ""  # the parameter that gives `places`
     well_mixed = False  # whether its one node stands for a multitude
 
     @abstractmethod
@@ -98,6 +106,11 @@ class Spread(System):
     @abstractmethod
     def thresholds(self, rates: Rates, theta: np.ndarray) -> dict[str, np.ndarray]:
         """The model's own names for what decides persistence, with a value for each member."""
+
+    def places(self, theta: np.ndarray) -> np.ndarray:
+        """How many patches or hosts each node stands for, when they are counted one by one."""
+        counts = theta[:, self.slices[self.counted]] if self.counted else np.ones((len(theta), 1))
+        return np.maximum(counts.round(), 1)
 
     def columns(self, theta: np.ndarray) -> dict[str, np.ndarray]:
         return {name: theta[:, place] for name, place in self.slices.items()}

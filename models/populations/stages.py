@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from math import log, log1p, sqrt
 from types import MappingProxyType
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -34,6 +34,7 @@ class Stages(Model):
     births: tuple[str, ...] | None = None
     uncertainty: float = 0.0
     transpose: bool = False
+    series: ClassVar[str] = "counts"
 
     def on(self, web: Web) -> "LifeCycle":
         return LifeCycle(self, web)
@@ -120,6 +121,16 @@ class LifeCycle(System):
     def surviving(self, theta: np.ndarray) -> np.ndarray:
         """Each stage's chance of being alive, in whatever stage, a step later."""
         return self.part("survival", theta).sum(axis=-2)
+
+    def managed(self, theta: np.ndarray, exposed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Survival and fecundity once each stage's deaths are scaled by `exposed`.
+
+        Those spared share the survivors' fates. A survival that was raised past 1 stops there.
+        """
+        survival = self.part("survival", theta)
+        before = survival.sum(axis=-2, keepdims=True)
+        after = 1 - np.maximum(1 - before, 0) * exposed
+        return survival * (after / np.where(before > 0, before, 1)), self.part("fecundity", theta)
 
     def admissible(self, theta: np.ndarray) -> np.ndarray:  # pyright: ignore
         return (self.surviving(theta) <= WHOLE).all(axis=-1)
