@@ -2,14 +2,14 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from math import isnan, nan
 from typing import Any
 
 from ..models.errors import InputError, choose
 from ..models.web import Link, Meal, Web
 
-WEB_KEYS = ("species", "links", "meals", "traits")
+WEB_KEYS = ("species", "links", "meals", "weights", "traits")
 _BARE = re.compile(r"[A-Za-z0-9_-]+")
 _UNPRINTABLE = re.compile(r"[\x7f-\x9f\u2028\u2029]")
 _SIGNS = {"+": 1, "-": -1, "?": None}
@@ -25,7 +25,7 @@ def study_text(record: Mapping[str, Any], remarks: Remarks | None = None) -> str
         web = {"producers": record["producers"], **web}
     sections = {name: record[name] for name in ("model", "require", "priors")} | {"web": web}
     remarks = {
-        ("web", "links"): "of, on, sign, and the chance that it exists if that is not 1",
+        ("web", "links"): "affecting, affected, sign, and perhaps the chance that it exists",
         ("web", "meals"): "resource, consumer, and perhaps chance and share of the diet",
         **(remarks or {}),
     }
@@ -86,8 +86,13 @@ def _written_web(web: Web) -> dict[str, Any]:
             ]
             for i, j, chance, share in web.meals
         ]
-    traits = {name: [nan if x is None else x for x in each] for name, each in web.traits.items()}
-    return written | {"traits": traits}
+    if web.weights:
+        written["weights"] = _with_nan(web.weights)
+    return written | {"traits": {name: _with_nan(each) for name, each in web.traits.items()}}
+
+
+def _with_nan(numbers: Iterable[float | None]) -> list[float]:
+    return [nan if number is None else float(number) for number in numbers]
 
 
 def read_written_web(section: Mapping[str, Any]) -> Web:
@@ -102,9 +107,15 @@ def read_written_web(section: Mapping[str, Any]) -> Web:
         Link(i, j, choose("sign", sign, _SIGNS), *chance)
         for j, i, sign, *chance in _rows(section, "links", places, (3, 4), '["Fox", "Rabbit", "-"]')
     ]
-    traits = _traits(section.get("traits", {}), len(species))
+    traits, details = section.get("traits", {}), {}
+    if not isinstance(traits, Mapping):
+        raise InputError("traits must be a table. Write [web.traits], with a list for each trait.")
+    details["traits"] = {key: _numbers(key, each, len(species)) for key, each in traits.items()}
+    if "weights" in section:  # a web keeps its links, and so their weights, row by row
+        weights = zip(links, _numbers("weights", section["weights"], len(links)), strict=True)
+        details["weights"] = tuple(each for _, each in sorted(weights, key=lambda x: x[0][:2]))
     if "meals" not in section:
-        return Web.from_links(species, links, traits=traits)
+        return Web.from_links(species, links, **details)
     meals = [Meal(*row) for row in _rows(section, "meals", places, (2, 4), '["Rabbit", "Fox"]')]
     linked = {link[:2] for link in links}
     for i, j, *_ in meals:
@@ -112,7 +123,7 @@ def read_written_web(section: Mapping[str, Any]) -> Web:
             raise InputError(
                 f"meals: {species[j]!r} eats {species[i]!r}, so list both their links."
             )
-    return Web(tuple(species), tuple(links), tuple(meals), traits)
+    return Web(tuple(species), tuple(links), tuple(meals), **details)
 
 
 def _rows(
@@ -136,11 +147,10 @@ def _rows(
         yield *pair, *row[2:]
 
 
-def _traits(given: Any, count: int) -> dict[str, tuple[float | None, ...]]:
-    lists = given.values() if isinstance(given, Mapping) else [None]
-    if not all(isinstance(x, list) and len(x) == count and all(map(_is_number, x)) for x in lists):
-        raise InputError(f"traits must be lists of {count} numbers, with nan where one is missing.")
-    return {name: tuple(None if isnan(x) else x for x in each) for name, each in given.items()}
+def _numbers(key: str, given: Any, count: int) -> tuple[float | None, ...]:
+    if not (isinstance(given, list) and len(given) == count and all(map(_is_number, given))):
+        raise InputError(f"{key} must list {count} numbers, with nan where one is missing.")
+    return tuple(None if isnan(number) else number for number in given)
 
 
 def _is_number(value: Any) -> bool:

@@ -136,7 +136,7 @@ def _method_sentences(subject: Subject) -> Iterator[str]:
             f"left and right eigenvectors, averaged over {len(found.eigenvalues):,} sets."
         )
     if subject.forecast is not None:
-        yield "Every action was simulated in every set, and compared with doing nothing in that set."
+        yield "Each action was simulated in every set, and compared with doing nothing in that set."
 
 
 def running_again(subject: Subject) -> Iterator[Block]:
