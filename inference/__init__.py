@@ -5,7 +5,9 @@ from ..models.lazy import on_first_use
 # Public name -> its module. A module must not share its name with a public name.
 _PUBLIC = {
     "Study": "study",
+    "compare": "fitting.comparison",
     "fit": "fitting.fitting",
+    "predict": "fitting.prediction",
     "read_study": "study_file",
     "sample": "sampling",
     "summarise": "summary",

@@ -89,4 +89,10 @@ def headline(result: xr.DataTree) -> str:
         size = f"{10**share:.3g}" if share > -300 else f"1e{share:.0f}"
         spread = f" (log10 {share:.3f}, standard error {error:.3f})" if isfinite(error) else ""
         lines.append(f"Accepted share of the prior: {size}{spread}.")
+    if "divergences" in attrs:
+        lines.append(f"Divergences: {attrs['divergences']:,} in {attrs['steps']:,} steps.")
+    if "kept_share" in attrs:
+        lines.append(f"Share of the posterior that met [require]: {attrs['kept_share']:.1%}.")
+    if isfinite(feasible := attrs.get("feasible_share", np.nan)):
+        lines.append(f"Feasible: {feasible:.1%} of members. Stable: {attrs['stable_share']:.1%}.")
     return "\n".join(lines)

@@ -7,6 +7,7 @@ _PUBLIC = {
     "report": "reporting.page",
     "draw_chart": "plots.charts",
     "plot_analysis": "plots.analysis",
+    "plot_fit": "plots.fit",
     "plot_sweep": "plots.charts",
 }
 __all__ = list(_PUBLIC)  # pyright: ignore[reportUnsupportedDunderAll]

@@ -69,3 +69,11 @@ def priors_text(terms: Sequence[Term]) -> str:
         elif prior:
             lines.append(f"{name}\t{prior:.3g}")
     return "\n".join(lines)
+
+
+def spread(draws: np.ndarray) -> dict[str, np.ndarray]:
+    """Each column's median and central 90%, and the share of rows that have no value there."""
+    failed, ends = np.isnan(draws).mean(axis=0), np.full((3, draws.shape[1]), np.nan)
+    if (some := failed < 1).any():
+        ends[:, some] = np.nanquantile(draws[:, some], [0.05, 0.5, 0.95], axis=0, method="nearest")
+    return {"q5": ends[0], "median": ends[1], "q95": ends[2], "failed": failed}

@@ -12,7 +12,7 @@ from ...models.model import Parameter
 from ...models.web import Link, Web
 from ..distributions import Distribution
 from ..observations import Observations, Run
-from ..presets import Table
+from ..presets import Table, Term
 from .density import Likelihood
 from .unknowns import Block, Unknowns
 
@@ -61,6 +61,9 @@ class SmoothData(Observations):
         if not len(unknowns):
             raise InputError("[priors] fixes every parameter, so there is nothing to fit.")
         return unknowns
+
+    def terms(self, study: "Study") -> Sequence[Term]:
+        return self.unknowns(study).terms
 
     def fit(self, study: "Study", run: Run) -> "DataTree":
         from .outcome import fit_by_nuts

@@ -6,6 +6,7 @@ measured in each prior's own width, so they do not depend on units.
 """
 
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,10 @@ class Block(NamedTuple):
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.coords.values()))
 
+    @property
+    def names(self) -> list[str]:
+        return [f"{self.name}[{', '.join(labels)}]" for labels in product(*self.coords.values())]
+
 
 class Coordinates(NamedTuple):
     """`Unknowns`, as kernels take it."""
@@ -53,9 +58,8 @@ class Unknowns:
         self.terms, self.size, self.places = list(prior.terms), prior.system.size, {}
         for block in blocks:
             self.places[block.name] = slice(self.size, self.size + len(block.priors))
-            for index, each in zip(np.ndindex(block.shape), block.priors, strict=True):
-                labels = (axis[k] for axis, k in zip(block.coords.values(), index, strict=True))
-                self.terms.append(Term(f"{block.name}[{', '.join(labels)}]", each, self.size))
+            for name, each in zip(block.names, block.priors, strict=True):
+                self.terms.append(Term(name, each, self.size))
                 self.size += 1
         self.free = [term for term in self.terms if isinstance(term.prior, Distribution)]
         self.names = [term.name for term in self.free]

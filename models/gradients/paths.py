@@ -8,11 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import inner
+from ..compiled import inlined, inner
 from ..equations import Equations, pullback
-from ..integrate_steps import ERROR, TABLEAU, log_rates
+from ..integrate_steps import ERROR, NODES, TABLEAU, log_rates
 
-TOLERANCE = 1e-5  # of a step's error in log abundance; far below any field error
+_log_rates = inlined(log_rates.py_func)  # pyright: ignore[reportFunctionMemberAccess]
+
+_LOOSEST = 1e-4  # error of a step, in log abundance
+_DRIFT = 2e-3  # the same, added up over a series: far below any field error
+# Each stage's weight in the stages after it.
+_LATER = np.array([np.pad(TABLEAU[k + 1 : 6, k], (0, k + 2)) for k in range(6)])
 _CEILING = 200.0
 _SHORTEST = 1e-7  # share of an interval
 _STEPS_A_SERIES, _STEPS_A_ROW = 1000, 40
@@ -47,8 +52,9 @@ def plan(
     species: np.ndarray,
     response_at: int,
     initial_at: int,
-    tolerance: float = TOLERANCE,
+    tolerance: float | None = None,
 ) -> Plan:
+    tolerance = tolerance or min(_LOOSEST, _DRIFT / float(np.diff(first).max()))
     size, room = equations.species, _STEPS_A_SERIES * (len(first) - 1) + _STEPS_A_ROW * len(time)
     return Plan(
         equations, first, time, dose, row, species, response_at, initial_at, tolerance,
@@ -90,7 +96,16 @@ def forward(plan: Plan, point: np.ndarray, out: np.ndarray) -> bool:
     return True
 
 
-@inner
+@inlined
+def _mix(weights: np.ndarray, rows: np.ndarray, first: int, count: int, i: int) -> float:
+    total = 0.0
+    for k in range(7):  # a fixed length unrolls; vectors would cost more to set up than they save
+        if k < count:
+            total += weights[k] * rows[first + k, i]
+    return total
+
+
+@inlined
 def _cross(plan: Plan, point: np.ndarray, span: float, steps: int, h: float) -> tuple[int, float]:
     """Step to the next row. Returns the steps taken so far, or -1, and the next length."""
     equations, n, rates = plan.equations, plan.n, plan.rates
@@ -101,17 +116,13 @@ def _cross(plan: Plan, point: np.ndarray, span: float, steps: int, h: float) -> 
         h, at = left / parts, 6 * steps
         for stage in range(1, 7):
             for i in range(equations.species):
-                slope = 0.0
-                for earlier in range(stage):
-                    slope += TABLEAU[stage, earlier] * (rates[at + earlier, i] + push[i])
-                trial[i] = u[i] + h * slope
-            log_rates(equations, point, trial, n[at + stage], rates[at + stage], work)
+                trial[i] = u[i] + h * (
+                    NODES[stage] * push[i] + _mix(TABLEAU[stage], rates, at, stage, i)
+                )
+            _log_rates(equations, point, trial, n[at + stage], rates[at + stage], work)
         error = 0.0
         for i in range(equations.species):
-            slope = 0.0
-            for stage in range(7):
-                slope += ERROR[stage] * rates[at + stage, i]
-            error += slope**2
+            error += _mix(ERROR, rates, at, 7, i) ** 2
         error = h * np.sqrt(error) / plan.tolerance
         proposed = h * (min(5.0, max(0.2, 0.9 * error**-0.2)) if error < np.inf else 0.2)
         if error <= 1:
@@ -154,7 +165,7 @@ def backward(plan: Plan, point: np.ndarray, weight: np.ndarray, gradient: np.nda
                 gradient[at] += on_state[i] / point[at]
 
 
-@inner
+@inlined
 def _step_back(plan: Plan, point: np.ndarray, first: int, last: int, gradient: np.ndarray) -> None:
     """Carry the weights on the state from the end of these steps to their start."""
     equations, n, rates, scratch = plan.equations, plan.n, plan.rates, plan.scratch
@@ -166,8 +177,7 @@ def _step_back(plan: Plan, point: np.ndarray, first: int, last: int, gradient: n
             at = 6 * step + stage
             for i in range(equations.species):
                 total = TABLEAU[6, stage] * on_state[i]
-                for later in range(stage + 1, 6):
-                    total += TABLEAU[later, stage] * on_stage[later, i]
+                total += _mix(_LATER[stage], on_stage, stage + 1, 5 - stage, i)
                 on_slope[i] = h * total
                 on_push[i] += h * total
                 on_change[i] = h * total / n[at, i] if n[at, i] > 0 else 0.0
@@ -175,6 +185,6 @@ def _step_back(plan: Plan, point: np.ndarray, first: int, last: int, gradient: n
             for i in range(equations.species):
                 through = n[at, i] * on_n[i] - on_slope[i] * rates[at, i]
                 on_stage[stage, i] = through if n[at, i] > 0 else 0.0
-        for stage in range(6):
-            for i in range(equations.species):
+        for i in range(equations.species):
+            for stage in range(6):
                 on_state[i] += on_stage[stage, i]

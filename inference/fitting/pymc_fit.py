@@ -1,0 +1,110 @@
+"""A fit as an ordinary PyMC model, with the compiled solver and its gradient as one operation."""
+
+import threading
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+
+from ..distributions import Distribution
+from ..pymc_model import add_parameters, coords
+from ..study import Study
+from .checks import OBSERVED
+from .density import Likelihood
+from .errors import BELOW, COUNTED, Measurements
+from .smooth import SmoothData
+from .unknowns import Block
+
+
+def build_fit_model(data: SmoothData, study: Study) -> pm.Model:
+    """The posterior that `fit` samples, before any requirement filters it."""
+    likelihood, blocks = data.likelihood(study), data.blocks(study)
+    labels = {name: list(each) for block in blocks for name, each in block.coords.items()}
+    labels["observation"] = list(range(len(likelihood.measured.level)))  # pyright: ignore
+    with pm.Model(coords={**coords(study.system), **labels}) as model:
+        point = pt.concatenate([add_parameters(study.prior), *map(_add_block, blocks)])
+        _observe(likelihood.measured, point, Expected(likelihood)(point))
+    return model
+
+
+def _add_block(block: Block) -> Any:
+    """One random variable for each entry that is free, and the block under its own name."""
+    model, entries = pm.modelcontext(None), []
+    for name, prior in zip(block.names, block.priors, strict=True):
+        if isinstance(prior, Distribution):
+            own = pm.distributions.shape_utils.change_dist_size(prior.to_pymc(), ())  # pyright: ignore
+            prior = model.register_rv(own, name.replace("/", " ").replace("::", ":"))
+        entries.append(pt.cast(prior, "float64"))
+    values = pt.stack(entries)
+    pm.Deterministic(block.name, values.reshape(block.shape), dims=tuple(block.coords))
+    return values
+
+
+def _observe(measured: Measurements, point: Any, expected: Any) -> None:
+    # A failed solve must be an impossible step, and no NaN.
+    pm.Deterministic("log_expected", expected, dims="observation")
+    expected = pt.where(pt.isnan(expected), 300.0, expected)
+    noise = point[measured.noise_at] * measured.stretch
+    if (measured.kind == COUNTED).any():
+        counts = measured.level.astype(np.int64)
+        pm.NegativeBinomial(
+            OBSERVED, mu=pt.exp(expected), alpha=noise**-2, observed=counts, dims="observation"
+        )
+    elif (below := measured.kind == BELOW).any():
+        value = np.exp(measured.level)
+        exact, limit = pm.LogNormal.dist(expected, noise), np.where(below, value, value / 1e30)
+        pm.Censored(OBSERVED, exact, lower=limit, upper=None, observed=value, dims="observation")
+    else:
+        pm.LogNormal(OBSERVED, expected, noise, observed=np.exp(measured.level), dims="observation")
+
+
+class _Solver:
+    """A likelihood with its scratch space, which is made again in another process."""
+
+    def __init__(self, likelihood: Likelihood) -> None:
+        self.likelihood, self.lock = likelihood, threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Solver, (self.likelihood,)
+
+    @cached_property
+    def plan(self) -> Any:
+        return self.likelihood.plan()
+
+
+class Expected(Op):
+    """From a point to each observation's expected log abundance; NaN if there is no solution."""
+
+    def __init__(self, likelihood: Likelihood) -> None:
+        self.solver = _Solver(likelihood)
+
+    def make_node(self, *inputs: Any) -> Apply:
+        shape = self.solver.likelihood.measured.level.shape
+        return Apply(
+            self, [pt.cast(inputs[0], "float64")], [pt.tensor(dtype="float64", shape=shape)]
+        )
+
+    def perform(self, node: Any, inputs: Any, output_storage: Any) -> None:
+        with self.solver.lock:
+            output_storage[0][0] = self.solver.likelihood.expected(inputs[0], self.solver.plan)[0]
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        return [_Pullback(self.solver)(inputs[0], cotangents[0])]
+
+    L_op = pullback  # its name in PyTensor 2  # pyright: ignore
+
+
+class _Pullback(Op):
+    def __init__(self, solver: _Solver) -> None:
+        self.solver = solver
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, list(inputs), [inputs[0].type()])
+
+    def perform(self, node: Any, inputs: Any, output_storage: Any) -> None:
+        with self.solver.lock:
+            output_storage[0][0] = self.solver.likelihood.pullback(*inputs, self.solver.plan)[0]
