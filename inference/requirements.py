@@ -8,7 +8,7 @@ import numpy as np
 
 from ..models.errors import InputError, choose, located
 from ..models.model import System
-from .knowledge import KNOWLEDGE
+from .knowledge import KNOWLEDGE, situated
 from .requirement import Custom, Decays, Feasible, Requirement, Within
 from .viability import VIABILITY
 
@@ -66,7 +66,7 @@ REQUIREMENTS: dict[str, Builder] = {
 def build_requirements(require: Mapping[str, Any], system: System) -> tuple[Requirement, ...]:
     own: list[Requirement] = []
     built: dict[str, list[Requirement]] = {}
-    for key, value in require.items():
+    for key, value in situated(require).items():
         if isinstance(value, Requirement):
             own.append(value)
         elif callable(value):

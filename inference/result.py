@@ -33,12 +33,10 @@ def build_result(
     **attrs: Any,
 ) -> xr.DataTree:
     """The result for members that are listed chain by chain. Warnings say why not to trust it."""
-    record = json.dumps(study.to_record())
-    identity = hashlib.sha256(record.encode())
-    identity.update(np.ascontiguousarray(members.theta).data if len(members) else b"")
+    record, identity = identity_of(study, members)
     root = {
         **provenance(),
-        "id": identity.hexdigest()[:16],
+        "id": identity,
         "method": method,
         "seed": seed,
         "converged": int(converged),
@@ -50,6 +48,14 @@ def build_result(
     }
     groups = {"posterior": dataset(study, members, chains), "prior": _unfiltered(study, seed)}
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=root), **groups})
+
+
+def identity_of(study: Study, members: Members) -> tuple[str, str]:
+    """The attributes `study` and `id`."""
+    record = json.dumps(study.to_record())
+    identity = hashlib.sha256(record.encode())
+    identity.update(np.ascontiguousarray(members.theta).data if len(members) else b"")
+    return record, identity.hexdigest()[:16]
 
 
 def _lines(sentences: Iterable[str]) -> str:

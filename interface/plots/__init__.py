@@ -16,6 +16,8 @@ _MODULES = {
     "plot_abundances": "community",
     "plot_life_cycle": "populations",
     "plot_patches": "populations",
+    "plot_bands": "forecast",
+    "plot_chances": "forecast",
     "save": "style",
 }
 __all__ = sorted(_MODULES)  # pyright: ignore[reportUnsupportedDunderAll]

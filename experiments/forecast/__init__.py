@@ -1,0 +1,1 @@
+"""Running management actions on every member of an ensemble, and answering from the runs."""

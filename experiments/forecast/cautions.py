@@ -1,0 +1,45 @@
+"""What a forecast's reader must be told: steps that do less than they say, and unfinished runs."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ...data.names import listed
+from ...inference.actions.plan import Plan
+from ...models.integrate import Status
+from ...models.schedule import Change, Harvest, Hold
+
+_ENDINGS = {
+    Status.DIVERGED: "grew without bound",
+    Status.TOO_MANY_STEPS: "changed too fast to follow",
+    Status.UNDEFINED: "reached a state for which the equations give no number",
+}
+
+
+def about_steps(plans: Mapping[str, Plan], theta: np.ndarray) -> Iterator[str]:
+    for action, plan in plans.items():
+        system, items = plan.setting.system, plan.schedule.interventions
+        holds = [item for item in items if isinstance(item, Hold) and item.level > 0]
+        uppers = system.pack(**{p.name: p.upper for p in system.model.parameters})
+        for item in items:
+            if isinstance(item, Change):
+                entries = list(item.entries)
+                names = listed((system.names[k] for k in entries), 3)
+                most = np.max(item.factor(np.linspace(item.start, item.end, 997)))
+                if not theta[:, entries].any():
+                    yield f"Under {action!r}, changing {names} does nothing: it is 0 throughout."
+                elif over := (theta[:, entries] * most > uppers[entries]).any(axis=1).sum():
+                    yield f"Under {action!r}, {names} passes its upper limit in {over:,} members."
+            elif isinstance(item, Harvest) and any(
+                hold.species == item.species and hold.start < item.end and item.start < hold.end
+                for hold in holds
+            ):
+                name = system.web.species[item.species]
+                yield f"Under {action!r}, harvesting {name} does nothing while it is held."
+
+
+def about_endings(actions: list[str], status: np.ndarray) -> Iterator[str]:
+    for action, endings in zip(actions, status, strict=True):
+        counts = {why: int((endings == ending).sum()) for ending, why in _ENDINGS.items()}
+        if causes := ", ".join(f"{count:,} {why}" for why, count in counts.items() if count):
+            yield f"Under {action!r}, of {len(endings):,} members, {causes}: counted as diverged."

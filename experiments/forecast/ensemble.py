@@ -1,0 +1,125 @@
+"""The members that a forecast runs, and the state that each one starts from."""
+
+from dataclasses import dataclass
+from math import inf
+from typing import Any
+
+import numpy as np
+from xarray import DataTree
+
+from ...data.names import Names, listed
+from ...data.results import notes_of
+from ...inference.diagnostics import screen
+from ...inference.histories import read_initial
+from ...inference.knowledge import absent_species
+from ...inference.members import Members
+from ...inference.result import identity_of, members_of
+from ...inference.study import Study
+from ...models.absence import Residents
+from ...models.errors import InputError, located
+from .scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """`fitted` is each member's last fitted state, by series, if it came from a fit to series."""
+
+    study: Study
+    members: Members
+    chains: int
+    attrs: dict[str, Any]
+    notes: list[str]
+    fitted: dict[str, np.ndarray]
+    drawn: bool = True
+
+    @classmethod
+    def of_result(cls, result: DataTree, study: Study) -> "Ensemble":
+        stored = result["posterior"].to_dataset()
+        if not stored.sizes.get("draw"):
+            raise InputError("the result has no members to project. Sample it again.")
+        members, fitted = members_of(result, study.system), {}
+        if "final_state" in stored:
+            states = stored["final_state"]
+            states = states if "series" in states.dims else states.expand_dims(series=[""])
+            states = states.transpose("series", "chain", "draw", "species")
+            for name, state in zip(states["series"].values, states.values, strict=True):
+                fitted[str(name)] = state.reshape(len(members), -1)
+        attrs = {key: result.attrs[key] for key in _CARRIED if key in result.attrs}
+        attrs["ensemble_id"] = result.attrs.get("id", "")
+        return cls(study, members, stored.sizes["chain"], attrs, notes_of(result), fitted)
+
+    @classmethod
+    def of_study(cls, study: Study) -> "Ensemble":
+        """The one member of a study whose parameters are all numbers."""
+        if study.prior.varies.any():
+            free = listed(np.array(study.system.names)[study.prior.varies], 3)
+            raise InputError(
+                f"the study has priors, on {free}. Run `ecosieve sample` on it and project the "
+                "result, or give every parameter a number."
+            )
+        members = Members.of(study.system, study.prior.fixed[None].copy())
+        record, identity = identity_of(study, members)
+        attrs = {"study": record, "ensemble_id": identity, "converged": 1, "warnings": ""}
+        attrs["log10_acceptance"] = np.nan
+        return cls(study, members, 1, attrs, [*study.notes], {}, drawn=False)
+
+    @property
+    def kept_out(self) -> tuple[int, ...]:
+        """The species that are absent today."""
+        return absent_species(self.study.require.get("without", ()), self.study.system)
+
+    def at_rest(self) -> tuple[Residents, Members]:
+        """The members among the species that are there today, at that equilibrium."""
+        residents = Residents(self.study.system, self.kept_out)
+        if not self.kept_out:
+            return residents, self.members
+        return residents, Members.of(residents.system, residents.theta(self.members.theta))
+
+    def start(self, scenario: Scenario, rest: np.ndarray) -> tuple[np.ndarray, str]:
+        """Each member's abundances at time 0, and a sentence on where they come from."""
+        system, kept_out = self.study.system, list(self.kept_out)
+        with located("[initial]"):
+            given = read_initial(scenario.settings.initial, system)
+        start, source = self._fitted(scenario.settings.series) or (rest, "its own equilibrium")
+        if not self.fitted and "initial" in self.study.require:
+            required = read_initial(self.study.require["initial"], system)
+            start, source = np.where(np.isnan(required), start, required), "[require.initial]"
+        start = start.copy()
+        if kept_out and not self.fitted:
+            start[:, kept_out] = 0
+            source += f", without {listed(system.web.species[i] for i in kept_out)}"
+        start = np.where(np.isnan(given), start, given)
+        if lacking := int((~(start >= 0)).any(axis=1).sum()):
+            names = listed(np.array(system.web.species)[(~(start >= 0)).any(axis=0)])
+            who = f"{lacking:,} members have" if len(start) > 1 else "the model has"
+            raise InputError(
+                f"{who} no feasible equilibrium to start from. "
+                f"Add an [initial] table with the abundances of {names}."
+            )
+        if not np.isnan(given).all():
+            source = f"[initial], and otherwise {source}" if np.isnan(given).any() else "[initial]"
+        return start, f"Each member starts at {source}."
+
+    def _fitted(self, series: str | int | None) -> tuple[np.ndarray, str] | None:
+        names = list(self.fitted)
+        if series is not None and names in ([], [""]):
+            raise InputError("series is for a fit to several series. Remove it.")
+        if not names:
+            return None
+        name = names[0 if series is None else Names(names).index(series, "series")]
+        which = f" in the series {name!r} (the key `series` picks another)" if names[1:] else ""
+        return self.fitted[name], f"its last fitted state{which}, which is time 0"
+
+    def effective_size(self, final: np.ndarray) -> float:
+        """The smallest bulk ESS of any final abundance, by (action, member, species)."""
+        count = len(self.members)
+        if not self.drawn:
+            return inf
+        if count < 8 * self.chains:
+            return count
+        ranked = np.nan_to_num(final, nan=inf).transpose(1, 0, 2)
+        ess = screen(ranked.reshape(self.chains, count // self.chains, -1))[0]
+        return float(ess[ess > 0].min(initial=count))
+
+
+_CARRIED = ("study", "converged", "warnings", "log10_acceptance")

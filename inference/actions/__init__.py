@@ -1,0 +1,26 @@
+"""Management steps, for forecasts and for past actions. A new one is a class and an entry here."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ...models.errors import InputError, choose
+from .change import Change
+from .direct import Harvest, Hold, Introduce, Pulse, Remove
+from .keys import as_table
+from .step import Step
+
+STEPS: Mapping[str, type[Step]] = {
+    "remove": Remove,
+    "pulse": Pulse,
+    "harvest": Harvest,
+    "hold": Hold,
+    "change": Change,
+    "introduce": Introduce,
+}
+
+
+def read_step(keys: Any, folder: Path | None = None) -> Step:
+    if "do" not in as_table(keys):
+        raise InputError(f"do is missing. Add it, as one of: {', '.join(STEPS)}.")
+    return choose("step", keys["do"], STEPS).from_keys(keys, folder)

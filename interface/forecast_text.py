@@ -1,0 +1,72 @@
+"""A forecast's tables, for a terminal."""
+
+from typing import TYPE_CHECKING
+
+from .console import note, say, show
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from xarray import DataTree
+
+_LEFT_OUT = {
+    "ranking": "the scenario states no [objective]",
+    "measure": "too few members have a bad outcome, or too few escape one",
+    "press": "the model has no stable equilibrium in continuous time",
+}
+
+
+def show_forecast(forecast: "DataTree", *, csv: bool = False, table: str | None = None) -> None:
+    """Print one table whole, or else the main ones in short."""
+    from ..experiments.forecast.tables import TABLES
+
+    sizes = forecast["predictions"].sizes
+    members, effective = sizes["chain"] * sizes["draw"], forecast.attrs["effective_members"]
+    who = f"{members:,} members, worth {min(effective, members):,.0f} independent ones"
+    who = who if members > 1 else "one model"
+    (note if csv else say)(f"Forecast to time {forecast.attrs['duration']:g} for {who}.")
+    if csv or table:
+        if (chosen := TABLES[table or "answers"](forecast)) is None:
+            note(f"There is no table {table!r}: {_LEFT_OUT[table or '']}.")
+        else:
+            show(chosen, csv=csv)
+        return
+    say(f"A decline is a loss of over {forecast.attrs['decline']:.0%}; +/- is Monte Carlo error.")
+    _show_answers(forecast, TABLES["answers"](forecast))
+    headings = {
+        "ranking": "Actions, by the objective:",
+        "measure": "What best foretells a bad outcome (skill 0.5: no use, 1: certain):",
+    }
+    for name, heading in headings.items():
+        if (found := TABLES[name](forecast)) is not None:
+            say(f"\n{heading}")
+            best = found.groupby(level=[0, 1], sort=False).head(1) if name == "measure" else found
+            show(_folded(best))
+
+
+def _show_answers(forecast: "DataTree", answers: "pd.DataFrame") -> None:
+    for action, rows in answers.groupby(level="action", sort=False):
+        against, diverged, members = rows[["against", "diverged", "members"]].iloc[0]
+        against = "the start" if against == "start" else "doing nothing"
+        say(f"\n{action}, against {against} ({diverged:,} of {members:,} members diverged):")
+        rows = rows.droplevel("action")
+        if members == 1:
+            final = forecast["predictions"]["final"].sel(action=action).values.ravel()
+            lost = forecast["predictions"]["extinct_at"].sel(action=action).values.ravel()
+            show(rows[[]].assign(final=final, ratio=rows["median_ratio"], extinct_at=lost))
+        else:
+            shown = ["increase", "decline", "extinction", "median_ratio", "diverged"]
+            show(_folded(rows).loc[:, shown])
+
+
+def _folded(table: "pd.DataFrame") -> "pd.DataFrame":
+    """Each estimate and its error in one column."""
+    table = table.copy()
+    for name in [name for name in table if f"{name}_error" in table]:
+        pairs = zip(table[name], table.pop(f"{name}_error"), strict=True)
+        table[name] = [
+            f"{value:.4g} +/- {error:.2g}"
+            if name == "score"
+            else f"{value:.3f} +/- {error + 0.000499:.3f}"  # rounded up, never to 0
+            for value, error in pairs
+        ]
+    return table

@@ -1,0 +1,152 @@
+"""A forecast: bands through time, and the chances by species and action."""
+
+from collections.abc import Sequence
+from math import ceil
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from xarray import DataTree
+
+from ...data.names import Names
+from ...experiments.forecast.scenario import DO_NOTHING
+from ...experiments.forecast.tables import answers
+from ...models.errors import choose
+from . import style
+
+_MOST_SPECIES = 24
+_WIDEST = 1e4  # the most that an axis shows above and below the medians' middle
+
+
+def _picked(names: str | Sequence[str] | None, known: list[str], kind: str) -> list[str]:
+    if names is None:
+        return known
+    spellings = Names(known)
+    return [known[spellings.index(n, kind)] for n in ([names] if isinstance(names, str) else names)]
+
+
+def _most_affected(forecast: DataTree, species: str | Sequence[str] | None) -> list[str]:
+    """The species asked for; or all, in the web's order, less those that change least."""
+    known = forecast["bands"]["species"].values.tolist()
+    if species is not None or len(known) <= _MOST_SPECIES:
+        return _picked(species, known, "species")
+    middles = forecast["bands"]["relative"].sel(quantile=0.5).values
+    moved = np.nan_to_num(abs(np.log(middles.clip(1e-9))), nan=np.inf).mean(axis=(0, 1))
+    return [known[i] for i in np.sort(np.argsort(-moved, kind="stable")[:_MOST_SPECIES])]
+
+
+def _naming(action: str, diverged: int) -> str:
+    return style.label(action, longest=36) + (f" ({diverged:,} diverged)" if diverged else "")
+
+
+def plot_bands(
+    forecast: DataTree,
+    *,
+    species: str | Sequence[str] | None = None,
+    actions: str | Sequence[str] | None = None,
+    relative: bool | None = None,
+) -> Figure:
+    """A panel for each species, with each action's median and the middle 50% and 90% of members.
+
+    `relative` divides each member by its starting abundance, which is the default for an ensemble.
+    With more than two actions, only the 50% bands are drawn.
+    """
+    bands, sizes = forecast["bands"].to_dataset(), forecast["predictions"].sizes
+    known = bands["action"].values.tolist()
+    names, shown = _most_affected(forecast, species), _picked(actions, known, "action")
+    relative = sizes["chain"] * sizes["draw"] > 1 if relative is None else relative
+    columns = min(len(names), 3 if len(names) < 10 else 4)
+    rows = ceil(len(names) / columns)
+    size = (max(2.5 * columns, 6), 1.9 * rows + 0.9)
+    figure, grid = style.figure(rows, columns, size=size, squeeze=False)
+    for axes, name in zip(grid.flat, names, strict=False):
+        own = bands.sel(species=name, action=shown)
+        scaled = relative and not own["relative"].isnull().all()
+        values = own["relative" if scaled else "abundance"].values
+        floor, ceiling = _limits(values, outer=len(shown) <= 2)
+        for action, band in zip(shown, values.clip(floor / 2, ceiling * 2), strict=True):
+            k = known.index(action)
+            colour = style.MUTED if action == DO_NOTHING else style.PALETTE[(k - 1) % 8]
+            text = _naming(action, int(own["diverged"].sel(action=action)[-1]))
+            _draw_band(axes, own["time"].values, band, colour, text, outer=len(shown) <= 2)
+        axes.set(yscale="log", ylim=(floor, ceiling), xlim=own["time"].values[[0, -1]])
+        axes.set_ylabel("times the start" if scaled else "abundance")
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter(_minor_label if ceiling / floor < 20 else "")
+        style.title(axes, name)
+    for axes in grid.flat[len(names) :]:
+        axes.remove()
+    for axes in figure.axes[-columns:]:
+        axes.set_xlabel("time")
+    figure.legend(
+        *figure.axes[0].get_legend_handles_labels(),
+        loc="outside upper center",
+        ncols=min(len(shown), 3),
+        frameon=False,
+        fontsize=style.FONT_SIZE,
+    )
+    return figure
+
+
+def _minor_label(value: float, _: Any) -> str:
+    return f"{value:g}" if f"{value:e}"[0] in "25" else ""
+
+
+def _limits(values: np.ndarray, *, outer: bool) -> tuple[float, float]:
+    seen = values if outer else values[:, 1:4]
+    seen = seen[(seen > 0) & (seen < np.inf)]
+    if not seen.size:
+        return 0.1, 10
+    middle = np.median(seen)
+    return max(seen.min(), middle / _WIDEST) / 1.5, min(seen.max(), middle * _WIDEST) * 1.5
+
+
+def _draw_band(
+    axes: Axes, times: np.ndarray, band: np.ndarray, colour: str, text: str, *, outer: bool
+) -> None:
+    if outer:
+        axes.fill_between(times, band[0], band[4], color=colour, alpha=0.12, linewidth=0)
+    axes.fill_between(times, band[1], band[3], color=colour, alpha=0.18, linewidth=0)
+    axes.plot(times, band[2], color=colour, linewidth=1.3, label=text)
+
+
+def plot_chances(
+    forecast: DataTree,
+    *,
+    species: str | Sequence[str] | None = None,
+    outcomes: str | Sequence[str] = ("increase", "decline", "extinction"),
+) -> Figure:
+    """The chance of each outcome, in per cent, as a table of species by action."""
+    table, names = answers(forecast), _most_affected(forecast, species)
+    headings = {
+        "increase": "Increase",
+        "decrease": "Decrease",
+        "decline": f"Decline of over {forecast.attrs['decline']:.0%}",
+        "extinction": "Extinction",
+        "added_extinction": "Extinction that doing nothing avoids",
+    }
+    outcomes = [outcomes] if isinstance(outcomes, str) else outcomes
+    actions = forecast["bands"]["action"].values.tolist()
+    diverged = table["diverged"].groupby(level="action").first()
+    size = (max(7.5, 2 + 0.42 * len(actions) * len(outcomes)), 2 + 0.26 * len(names))
+    figure, grid = style.figure(1, len(outcomes), size=size, sharey=True, squeeze=False)
+    for axes, outcome in zip(grid.flat, outcomes, strict=True):
+        style.title(axes, f"{choose('outcome', outcome, headings)}, %")
+        chances = table[outcome].unstack("action").loc[names, actions].to_numpy()
+        signed = chances if outcome == "increase" else -chances
+        axes.imshow(signed, cmap=style.DIVERGING, vmin=-1.3, vmax=1.3, aspect="auto")
+        for (row, column), chance in np.ndenumerate(chances):
+            ink = "white" if chance > 0.6 else style.INK
+            axes.text(column, row, _per_cent(chance), ha="center", va="center", color=ink, size=7.5)
+        texts = [_naming(action, int(diverged[action])) for action in actions]
+        axes.set_xticks(range(len(actions)), texts, rotation=40, ha="right", rotation_mode="anchor")
+        axes.set_yticks(range(len(names)), style.labels(names, longest=30))
+        axes.spines[:].set_visible(False)
+        axes.tick_params(length=0)
+    return figure
+
+
+def _per_cent(chance: float) -> str:
+    """Never 0 or 100 for what only nearly is."""
+    return "<1" if 0 < chance < 0.01 else ">99" if 0.99 < chance < 1 else f"{100 * chance:.0f}"
