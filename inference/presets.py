@@ -33,6 +33,7 @@ class Table:
     ) -> None:
         self.parameter, self._web, self._producers = parameter, system.web, producers
         self._priors: dict[Any, tuple[str, float | Distribution]] = {}
+        self._checked: set[tuple[Any, bool]] = set()
         labels = system.coords[parameter.over] if parameter.over else ()
         groups = {"species": ("producers", "consumers"), "link": ("self",)}
         keys: dict[str, Any] = {
@@ -43,7 +44,8 @@ class Table:
             given = {}
         elif not isinstance(given, Mapping):
             given = {"default": given}
-        folded = {_fold(key): value for key, value in keys.items()}
+        inexact = any(key not in keys for key in given)
+        folded = {_fold(key): value for key, value in keys.items()} if inexact else {}
         for key, value in given.items():
             with located(f"[priors.{parameter.name}]"):
                 place = keys.get(key, folded.get(_fold(key)))
@@ -67,10 +69,14 @@ class Table:
             )
         elif self.parameter.over == "link" and self._web.links[k][0] == self._web.links[k][1]:
             groups = ["self"]
-        place = next((place for place in (k, *groups) if place in self._priors), None)
-        if place is None:
+        for place in (k, *groups):
+            if place in self._priors:
+                break
+        else:
             return as_prior(fallback)
         key, prior = self._priors[place]
+        if (place, not size_of) in self._checked:  # a default serves thousands of links
+            return prior
         low, high = prior.support if isinstance(prior, Distribution) else (prior, prior)
         name, *_, lower, upper = self.parameter
         if size_of and low < 0:
@@ -84,6 +90,7 @@ class Table:
                 f"[priors.{name}] {key}: reaches outside the range of {name}, {lower:g} to "
                 f"{upper:g}. Use one that stays inside, such as a TruncatedNormal with those bounds."
             )
+        self._checked.add((place, not size_of))
         return prior
 
 

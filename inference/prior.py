@@ -46,10 +46,11 @@ class Prior:
         for k, term in enumerate(self.terms):
             if isinstance(term.prior, Distribution):
                 groups.setdefault(term.prior, []).append(k)
-                ends[:, k] = term.prior.support
             else:
                 ends[:, k] = term.prior
         self.groups = {prior: np.array(places) for prior, places in groups.items()}
+        for prior, places in self.groups.items():
+            ends.T[places] = prior.support
         self.lower, self.upper = ends
         self.free = self.lower < self.upper
         self.target, self.parent, self.coin = (
