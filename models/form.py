@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from types import FunctionType
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
@@ -56,6 +56,7 @@ class Dynamics(Model):
     linear: bool = False
     solver: str = "continuation"
     immigration: bool = False
+    options: ClassVar[tuple[str, ...]] = ("immigration", "solver")
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "parameters", tuple(self.parameters))
@@ -100,7 +101,7 @@ class Dynamics(Model):
             solver = settings.pop("solver")
             choose("solver", solver, _GENERAL)
             model = replace(model, solver=solver, linear=False)
-        known = [*(parameter.name for parameter in self.parameters), "immigration", "solver"]
+        known = [*(parameter.name for parameter in self.parameters), *self.options]
         for name, value in settings.items():
             choose(f"setting of {self.name}", name, dict.fromkeys(known))
             if name in self.positive and isinstance(value, int | float) and value <= 0:

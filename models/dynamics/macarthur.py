@@ -54,6 +54,8 @@ class Uses:
 
 
 class MacArthur(Dynamics):
+    options = (*Dynamics.options, "resources")
+
     def configured(self, **settings: Any) -> Self:
         """As for any dynamics, and `resources` says how many there are."""
         if "resources" not in settings:

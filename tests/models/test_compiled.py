@@ -1,0 +1,77 @@
+"""The traps in numba's disk cache. Each run is a fresh process, on a small project of its own."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+CALLEE = """
+from ecosieve.models.compiled import inner
+
+@inner
+def rate(n):
+    return {factor} * n
+"""
+CALLER = """
+import numpy as np
+from numba.core import event
+
+from callee import rate
+from ecosieve.models.compiled import address_of, call, kernel
+
+def bound_to(function):
+    def bound(layout, values):
+        values[0] = function(values[0])
+    return address_of(bound)
+
+@kernel
+def apply(address, layout, values):
+    call(address, (layout, values))
+    values[1] = rate(values[1])
+
+values = np.ones(2)
+with event.install_recorder("numba:run_pass") as passes:
+    apply(bound_to(rate), np.zeros(1, np.int64), values)
+print(*values, "compiled" if passes.buffer else "cached")
+"""
+
+
+@pytest.fixture
+def project(tmp_path):
+    (tmp_path / "callee.py").write_text(CALLEE.format(factor=2))
+    (tmp_path / "caller.py").write_text(CALLER)
+    return tmp_path
+
+
+def run(project, **variables):
+    environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
+    done = subprocess.run(
+        [sys.executable, "-B", project / "caller.py"],
+        env=environment | variables,
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def test_the_cache_serves_kernels_over_functions_and_notices_a_changed_callee(project):
+    assert run(project) == "2.0 2.0 compiled"
+    assert run(project) == "2.0 2.0 cached"
+    (project / "callee.py").write_text(CALLEE.format(factor=3))
+    assert run(project) == "3.0 3.0 compiled"
+
+    for file in (project / "__pycache__").iterdir():
+        file.write_bytes(b"damaged")
+    assert run(project) == "3.0 3.0 compiled"
+
+
+def test_kernels_run_where_no_folder_is_writable(project):
+    # A file in each folder's place stops even the superuser.
+    blocked = project / "__pycache__"
+    blocked.touch()
+    homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
+    assert run(project, **homes) == "2.0 2.0 compiled"
+    assert not list(project.rglob("*.nbi"))
