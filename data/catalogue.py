@@ -124,10 +124,21 @@ def _fetch(data_set: DataSet, file: str) -> Path:
     except ValueError:
         cause = "what came is not the published file (its hash differs)"
     except OSError as error:
-        cause = f"it failed with {type(error).__name__}"
+        cause = _cause(error)
     else:
         return path
     raise InputError(
         f"{data_set.name}: could not download {url}: {cause}. Try again, or save it as "
         f"{file} in a folder and point ECOSIEVE_DATA there."
     )
+
+
+def _cause(error: OSError) -> str:
+    """Why a download failed. The errors of `requests` have no number, unlike the system's."""
+    if (response := getattr(error, "response", None)) is not None:
+        return f"the server answered {response.status_code}"
+    if error.errno:
+        return f"{error.filename} cannot be written ({error.strerror})"
+    if type(error).__name__ == "ChunkedEncodingError":
+        return "it was cut short"
+    return "the server could not be reached"

@@ -46,52 +46,59 @@ def read_web(
     """
     reading = Reading(transpose, kind, uncertain, sheet, columns, unmatched, rename, species)
     if not isinstance(source, str | os.PathLike):
-        return _read(source, reading)
-    path = locate(source)
-    recorded = options_for(source)
-    reading = replace(
-        reading,
-        transpose=transpose != recorded.get("transpose", False),
-        kind=kind or recorded.get("kind"),
-        uncertain=uncertain or recorded.get("uncertain"),
-    )
+        return _web(_layers(source, reading), reading)
+    locate(source)  # its errors name the file already
     with located(source):
-        return _read(path, reading)
+        return _web(_layers(source, reading), reading)
 
 
-def _read(source: Any, reading: Reading) -> Web:
-    if isinstance(source, Mapping):
-        layers = [layer for entry in source.items() for layer in _layer(*entry, reading)]
-    else:
-        layers = _settled(_part(source), reading)
-    if not layers:
-        raise InputError("no layer was given. Name at least one file.")
+def _web(layers: list[Sketch], reading: Reading) -> Web:
     reading.check_used()
     forms = [f"Read as {layer.form}." for layer in layers]
     web = assemble(layers)
     return replace(web, notes=(*forms, *describe_web(web), *check_web(web), *web.notes))
 
 
-def _layer(kind: Any, source: Any, reading: Reading) -> list[Sketch]:
-    choose("kind of layer", kind, dict.fromkeys(KINDS))
-    with located(source if isinstance(source, str | os.PathLike) else f"the {kind} layer"):
-        return _settled(_part(source), replace(reading, kind=kind))
-
-
-def _settled(part: Part, reading: Reading) -> list[Sketch]:
-    layers = sketches(part, reading)
+def _layers(source: Any, reading: Reading) -> list[Sketch]:
+    """Each layer in a source, the right way round and with its kind settled."""
+    if isinstance(source, Mapping):
+        if not source or reading.kind:
+            raise InputError("give a layer for each kind, and no other kind beside them.")
+        return [layer for entry in source.items() for layer in _of_kind(*entry, reading)]
+    if isinstance(source, list | tuple) and len(source) == 1 and not _is_row(source[0]):
+        return _layers(source[0], reading)
+    if isinstance(source, str | os.PathLike) and (recorded := options_for(source)):
+        reading = replace(
+            reading,
+            transpose=reading.transpose != recorded.get("transpose", False),
+            kind=reading.kind or recorded.get("kind"),
+            uncertain=reading.uncertain or recorded.get("uncertain"),
+        )
+    layers = sketches(_part(source), reading)
     for layer in layers:
-        settle(layer, reading.kind if len(layers) == 1 else None, reading.transpose)
+        settle(layer, reading.kind, reading.transpose)
     return layers
+
+
+def _of_kind(kind: Any, source: Any, reading: Reading) -> list[Sketch]:
+    choose("kind of layer", kind, dict.fromkeys(KINDS))
+    with located(f"the {kind} layer"):
+        return _layers(source, replace(reading, kind=kind))
 
 
 def _part(source: Any) -> Part:
     """A list holds layers, unless it holds rows."""
-    if not isinstance(source, list | tuple) or all(isinstance(row, list | tuple) for row in source):
+    if not isinstance(source, list | tuple) or all(map(_is_row, source)):
         return part_of(source)
     parts = {}
     for number, layer in enumerate(source, 1):
         name = str(layer) if isinstance(layer, str | os.PathLike) else f"layer {number}"
+        if isinstance(layer, str | os.PathLike) and options_for(layer):
+            raise InputError(f"{name} has options of its own. Give the layers by their kinds.")
         with located(name):
             parts[name] = part_of(layer)
     return Bundle(parts, chosen=True)
+
+
+def _is_row(item: Any) -> bool:
+    return isinstance(item, list | tuple)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..grids import Grid
 from ..names import Names
 from ..numerals import MISSING
-from .cells import is_mark
+from .cells import SYMBOLS, is_mark
 
 
 class Layout(NamedTuple):
@@ -23,16 +23,15 @@ def layout_of(grid: Grid) -> Layout:
     header, *body = grid.rows
     first = [row[0] for row in body]
     left = 2 if _has_two_labels(header, body) else 1
-    named_rows = left == 2 or _are_words(first or header[:1])
-    named_columns = _are_words(header[left:] or header) or _are_ids(header, left, first)
-    if not named_columns:
-        if named_rows:
+    named_rows = left == 2 or _are_words(first)
+    if not named_rows and header[0] and len(body) == len(header) and _are_words(header):
+        return Layout(body, grid.lines[1:], None, header)
+    if not (_are_words(header[left:]) or _are_ids(header, left, first)):
+        if named_rows or _are_words([header[0], *first]):
             cells = [row[left:] for row in grid.rows]
             return Layout(cells, grid.lines, [row[left - 1] for row in grid.rows], None)
         top = int(len(body) == len(header) > 1 and counts_up(header))
         return Layout(grid.rows[top:], grid.lines[top:], None, None)
-    if not named_rows and header[0] and len(body) == len(header):
-        return Layout(body, grid.lines[1:], None, header)
     rows, columns = [row[left - 1] for row in body], header[left:]
     if left == 2:
         rows, columns = _by_id(first, rows, columns)
@@ -54,9 +53,11 @@ def _are_words(cells: Sequence[str]) -> bool:
 
 def _are_ids(header: list[str], left: int, first: list[str]) -> bool:
     ids = header[left:]
-    if not ids or len(set(ids)) < len(ids) or not all(id.isdigit() or id == "NA" for id in ids):
+    if not (ids and first) or len(set(ids)) < len(ids):
         return False
-    return bool(first) and (not header[0] or (not is_mark(header[0]) and bool({*ids} & {*first})))
+    if not header[0]:
+        return all(id.isdigit() or (id in first and id not in SYMBOLS and id) for id in ids)
+    return not is_mark(header[0]) and all(map(str.isdigit, ids)) and bool({*ids} & {*first})
 
 
 def _has_two_labels(header: list[str], body: list[list[str]]) -> bool:
@@ -70,7 +71,7 @@ def _has_two_labels(header: list[str], body: list[list[str]]) -> bool:
 def _by_id(first: list[str], second: list[str], columns: list[str]) -> tuple[list[str], list[str]]:
     """Of two label columns, the second has the names. The header may use either."""
     names = dict(zip(first, second, strict=True))
-    if 2 * len({*columns} & {*first}) <= len(columns):
+    if len({*columns} & {*first}) <= len({*columns} & {*second}):
         return second, columns
     if _are_words(first) and len(set(second)) < len(second):  # names, then a category
         return first, columns

@@ -35,7 +35,7 @@ def read(table: Table, reading: Reading) -> Sketch:
         raise InputError(A_SERIES)
     counts = Counter(chain.from_iterable(layout.cells))
     marks = _marks(table, layout, counts, reading)
-    _check_rows(table, layout, marks, counts)
+    _check_rows(table, layout, marks)
     signed = _is_signed(marks, reading.kind)
     if not signed:
         marks = {cell: mark for cell, mark in marks.items() if mark.does is Does.HELPS}
@@ -102,16 +102,20 @@ def _marks(table: Table, layout: Layout, counts: Counter[str], reading: Reading)
     return marks
 
 
-def _check_rows(table: Table, layout: Layout, marks: dict[str, Mark], counts: Counter[str]) -> None:
+def _check_rows(table: Table, layout: Layout, marks: dict[str, Mark]) -> None:
     """Refuse a matrix whose cells may have slipped out of place."""
-    short = sorted(table.grid.short)
-    if short and any(cell and mark.size == 0 for cell, mark in marks.items()):
-        raise InputError(f"line {short[0]} has too few cells. Give every row one for each column.")
-    if table.grid.trimmed and counts[""] and not (layout.rows and layout.columns):
+    if "" not in marks:
+        return
+    if short := table.grid.short:
+        whole = (
+            row for row, line in zip(layout.cells, layout.lines, strict=True) if line not in short
+        )
+        numbers = [mark.size for cell, mark in marks.items() if cell and mark.size is not None]
+        if 0 in numbers or (numbers and not any("" in row for row in whole)):
+            raise InputError(f"line {min(short)} has too few cells. Give it one for each column.")
+    if table.grid.trimmed and not (layout.rows or layout.columns):
         diagonal = (row[i] if i < len(row) else "" for i, row in enumerate(layout.cells))
-        if not (layout.rows or layout.columns) and any(
-            marks.get(cell, marks[""]).does is not Does.HARMS for cell in diagonal
-        ):
+        if any(marks[cell].does is not Does.HARMS for cell in diagonal):
             raise InputError(
                 "a matrix without names cannot have empty cells, since an empty row or column "
                 "would be lost. Write 0 for no link, or add the species' names."
