@@ -29,8 +29,12 @@ def study_text(record: Mapping[str, Any], remarks: Remarks | None = None) -> str
         ("web", "meals"): "resource, consumer, and perhaps chance and share of the diet",
         **(remarks or {}),
     }
-    tables = (part for name, keys in sections.items() for part in _tables((name,), keys, remarks))
-    return "\n\n".join(tables) + "\n"
+    return toml_text(sections, remarks)
+
+
+def toml_text(keys: Mapping[str, Any], remarks: Remarks | None = None) -> str:
+    """TOML for people to read: a matrix has a line for each row, and a key can have a comment."""
+    return "\n\n".join(_tables((), keys, remarks or {})) + "\n"
 
 
 def _tables(path: tuple[str, ...], keys: Mapping[str, Any], remarks: Remarks) -> Iterator[str]:
@@ -41,7 +45,7 @@ def _tables(path: tuple[str, ...], keys: Mapping[str, Any], remarks: Remarks) ->
             remark = remarks.get((*path, key))
             lines += [f"{first}  # {remark}" if remark else first, *rest]
     if lines:
-        yield "\n".join([f"[{'.'.join(map(_key, path))}]", *lines])
+        yield "\n".join([f"[{'.'.join(map(_key, path))}]", *lines] if path else lines)
     for key, value in keys.items():
         if isinstance(value, Mapping):
             yield from _tables((*path, key), value, remarks)

@@ -94,7 +94,7 @@ class Ensemble:
     def draws(self, name: str, group: str = "posterior") -> np.ndarray:
         """A stored variable, with a row for each member in use or for each prior draw."""
         flat = _flat(self.result[group][name])  # pyright: ignore[reportArgumentType]
-        return flat[self.rows] if group == "posterior" else flat
+        return flat if group == "prior" else flat[self.rows]
 
     def has(self, name: str, group: str = "posterior") -> bool:
         return group in self.result.children and name in self.result[group].data_vars
@@ -111,7 +111,7 @@ class Ensemble:
     def _prior(self) -> dict[str, np.ndarray]:
         """Draws of each stored parameter. Fresh ones are many, and so add little error."""
         study, known = self.unfiltered, {}
-        if study and (study.data is None or study.data.biomasses):
+        if study:
             count = int(np.clip(_MOST_VALUES // study.prior.size, *_REFERENCES))
             theta = study.prior.theta(study.prior.draw(self.stream("prior"), count))
             known = {name: theta[:, place] for name, place in study.system.slices.items()}
@@ -123,10 +123,7 @@ class Ensemble:
         return {name: values for name, values in known.items() if self.has(name)}
 
     def _is_free(self, name: str) -> bool:
-        if self.system is None:
-            return name not in _NOT_PARAMETERS
-        data = self.unfiltered and self.unfiltered.data
-        return name in self.system.slices or name in (data.parameters if data else ())
+        return name in self.system.slices if self.system else name not in _NOT_PARAMETERS
 
     @cached_property
     def quantities(self) -> list[Quantity]:

@@ -50,7 +50,7 @@ def percent(share: float) -> str:
     """A share, which is rounded to all or nothing only if it is."""
     if 0 < share < 0.005:
         return "under 1%"
-    return "over 99%" if 0.995 <= share < 1 else f"{share:.0%}"
+    return "over 99%" if 0.995 <= share < 1 else f"{share:z.0%}"
 
 
 def _rows(table: pd.DataFrame, flag: str, most: int = _NAMED) -> list[Any]:
@@ -145,9 +145,9 @@ class _Writer:
                 f"{words[row.pool].high if row.shift > 0 else words[row.pool].low} {row.pool}"
                 for row in top
             )
-            evidence = f"Mean shifts, in prior standard deviations: {_shifts(top)}."
+            evidence = f"On average they shift by {_shifts(top)} prior standard deviations."
             if level := _rows(table[table.view == "level"], "selected", 1):
-                evidence += f" By trophic level, the largest is {_shifts(level)}."
+                evidence += f" By trophic level, {level[0].pool} moves most ({_shifts(level)})."
             yield Finding(
                 "Whole web", f"Across the web, acceptance favours {series(phrases)}.", evidence
             )
@@ -156,7 +156,7 @@ class _Writer:
             yield Finding(
                 "Feedback",
                 f"Accepted webs have {series(phrases)}.",
-                f"A loop's weight is the product of its links. Mean shifts: {_shifts(top)}.",
+                f"The product of the links round such a loop shifts by {_shifts(top)}.",
             )
 
     def presence(self) -> Iterator[Finding]:
@@ -217,8 +217,8 @@ class _Writer:
                 yield Finding(
                     "Combinations",
                     f"The tightest balance joins {len(row.terms)} parameters, led by {lead}.",
-                    f"On the prior's scale, {row.combination} varies "
-                    f"{percent(row.narrowing)} less than it did.",
+                    f"Their weighted sum varies {percent(row.narrowing)} less than under the "
+                    f"prior, and {percent(row.hidden)} less than if each varied on its own.",
                 )
 
     def sensitivity(self) -> Iterator[Finding]:
@@ -255,4 +255,7 @@ _VERDICTS = {
 
 
 def _shifts(rows: list[Any]) -> str:
-    return "; ".join(f"{row.pool} {row.shift:+.2f} ± {max(row.error, 0.01):.2f}" for row in rows)
+    return series(
+        f"{row.shift:+.2f}\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}{max(row.error, 0.01):.2f}"
+        for row in rows
+    )

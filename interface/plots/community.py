@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
@@ -23,7 +24,7 @@ def plot_interactions(source: Any, *, show: str = "mean") -> Figure:
 
     Species are in order of trophic level. A shift that may be noise is drawn as none.
     """
-    measure, meaning = choose("thing to show", show, _MEASURES)
+    measure, scale, meaning = choose("thing to show", show, _MEASURES)
     found = explained(source)
     web, count = found.ensemble.web, len(found.ensemble.web.species)
     if not (found.ensemble.size and found.ensemble.has("interaction")):
@@ -36,14 +37,14 @@ def plot_interactions(source: Any, *, show: str = "mean") -> Figure:
     side = float(np.clip(3.4 + 0.13 * count, 4.2, 12))
     canvas, axes = style.figure(size=(side + 1.1, side))
     reach = float(np.abs(values).max()) or 1.0
-    colours = style.DIVERGING.with_extremes(bad="white")
+    colours = scale.with_extremes(bad="white")
     image = axes.imshow(matrix, colours, Normalize(-reach, reach), interpolation="none")
     rows, columns = np.nonzero(matrix == 0)
     axes.scatter(columns, rows, s=2, color=style.GREY, linewidths=0)
     if count <= 12:
         for (row, column), value in np.ndenumerate(matrix):
             if value and np.isfinite(value):
-                ink = "white" if abs(value) > 0.45 * reach else style.INK
+                ink = "white" if abs(value) > 0.55 * reach else style.INK
                 text = f"{value:.2f}" if 0.1 < reach < 100 else f"{value:.1g}"
                 axes.text(column, row, text, ha="center", va="center", size=7, color=ink)
     if count <= _MOST_NAMES:
@@ -75,8 +76,8 @@ def _shifts(found: Explanation) -> np.ndarray:
 
 
 _MEASURES = {
-    "mean": (_means, "mean effect per head"),
-    "shift": (_shifts, "weaker  ←  shift from the prior  →  stronger"),
+    "mean": (_means, style.DIVERGING, "mean effect per head"),
+    "shift": (_shifts, colormaps["PRGn"], "weaker ← shift → stronger"),
 }
 
 

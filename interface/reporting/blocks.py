@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 
 from ...experiments.selection.findings import percent
 
+ERROR = "±"  # heads a column of Monte Carlo errors
 _MOST_ROWS = 2500
 _LARGEST_DRAWING = 700_000  # bytes; above this, pixels are smaller than shapes
 
@@ -100,7 +101,11 @@ class Table:
 
     @property
     def rows(self) -> Iterator[tuple[Cell, ...]]:
-        cells = ([_cell(x, name in self.shares) for x in each] for name, each in self.shown.items())
+        errors = {name for name, heading in (self.columns or {}).items() if heading == ERROR}
+        cells = (
+            [_cell(value, name in self.shares, name in errors) for value in column]
+            for name, column in self.shown.items()
+        )
         return zip(*cells, strict=True)
 
     @property
@@ -108,7 +113,7 @@ class Table:
         return max(len(self.frame) - _MOST_ROWS, 0)
 
 
-def _cell(value: Any, share: bool) -> Cell:
+def _cell(value: Any, share: bool, error: bool) -> Cell:
     if isinstance(value, bool | np.bool_):
         return Cell("yes" if value else "no")
     if isinstance(value, int | np.integer):
@@ -118,13 +123,15 @@ def _cell(value: Any, share: bool) -> Cell:
     if np.isnan(value):
         return Cell("")
     key = f"{value:.6g}" if isfinite(value) else f"{np.sign(value):.0f}e999"
-    return Cell(percent(float(value)) if share else number(float(value)), key)
+    if error:
+        return Cell(f"{value:.1%}" if share else f"{value:.2g}", key)
+    text = percent(float(value)) if share else _number(float(value))
+    return Cell(text.replace("-", "\N{MINUS SIGN}", 1) if value < 0 else text, key)
 
 
-def number(value: float) -> str:
+def _number(value: float) -> str:
     """Three significant digits, as people write them."""
-    text = f"{value:,.0f}" if 100 <= abs(value) < 1e7 else f"{value:#.3g}" if value else "0"
-    return text.replace("-", "\N{MINUS SIGN}", 1) if value < 0 else text
+    return f"{value:,.0f}" if 99.9 < abs(value) < 1e7 else f"{value:#.3g}" if value else "0"
 
 
 Block = Heading | Text | Items | Code | Picture | Table

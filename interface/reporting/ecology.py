@@ -11,10 +11,9 @@ from ..plots.community import plot_abundances, plot_eigenvalues, plot_interactio
 from ..plots.distributions import plot_pairs, plot_prior_accepted
 from ..plots.selection import kept_word, plot_carriers, plot_pools, plot_shifts
 from ..plots.web import plot_web
-from .blocks import Block, Picture, Table, Text
+from .blocks import ERROR, Block, Picture, Table, Text
 from .subject import Subject
 
-_ERROR = "± error"
 _REAL = "beyond noise"
 
 
@@ -58,11 +57,11 @@ def selected(subject: Subject) -> Iterator[Block]:
         "prior_median": "prior median",
         "median": "median",
         "shift": "shift",
-        "shift_error": _ERROR,
+        "shift_error": ERROR,
         "narrowing": "narrowing",
-        "narrowing_error": _ERROR,
+        "narrowing_error": ERROR,
         "information": "bits gained",
-        "information_error": _ERROR,
+        "information_error": ERROR,
         "selected": _REAL,
     }
     yield Table(
@@ -80,13 +79,13 @@ def selected(subject: Subject) -> Iterator[Block]:
             ):
                 columns |= {
                     f"{stage}_{measure}": f"{measure} {words}",
-                    f"{stage}_{measure}_error": _ERROR,
+                    f"{stage}_{measure}_error": ERROR,
                 }
         caption = "What feasibility selects, and what stability adds"
         shares = [name for name in columns if "narrowing" in name]
         yield Table(_in_words(subject, found.split), caption, columns, shares=shares, folded=True)
     if len(found.presence):
-        columns = {"prior": "prior", "accepted": kept, "error": _ERROR, "selected": _REAL}
+        columns = {"prior": "prior", "accepted": kept, "error": ERROR, "selected": _REAL}
         caption = "The chance that each uncertain link exists"
         yield Table(found.presence, caption, columns, shares=list(columns))
 
@@ -115,7 +114,7 @@ def patterns(subject: Subject) -> Iterator[Block]:
         yield Picture(plot_pools(found), caption)
     columns = {name: name for name in ("pool", "view", "count", "shift")}
     yield Table(
-        found.pools, "Pooled shifts", columns | {"error": _ERROR, "selected": _REAL}, folded=True
+        found.pools, "Pooled shifts", columns | {"error": ERROR, "selected": _REAL}, folded=True
     )
     pairs = found.correlations[found.correlations["selected"]]
     if pairs.empty:
@@ -131,15 +130,13 @@ def patterns(subject: Subject) -> Iterator[Block]:
             "prior": "prior",
             "accepted": kept_word(found),
         }
-        yield Table(
-            pairs, "Correlations that change most", columns | {"error": _ERROR}, folded=True
-        )
+        yield Table(pairs, "Correlations that change most", columns | {"error": ERROR}, folded=True)
     if len(tight := found.combinations[found.combinations["selected"]]):
         columns = {
             "combination": "weighted sum, on the prior's scale",
             "narrowing": "narrowing",
             "hidden": "beyond that of its parts",
-            "error": _ERROR,
+            "error": ERROR,
         }
         yield Table(tight, "The most constrained combinations", columns, shares=list(columns))
 
@@ -166,11 +163,11 @@ def weak_points(subject: Subject) -> Iterator[Block]:
         yield Picture(plot_eigenvalues(found), caption)
     columns = {
         "missing": "missing in prior draws",
-        "missing_error": _ERROR,
+        "missing_error": ERROR,
         "rarest": "rarest in members",
-        "rarest_error": _ERROR,
+        "rarest_error": ERROR,
         "share": "share of the leading mode",
-        "error": _ERROR,
+        "error": ERROR,
     }
     species = (
         found.limiting.join(found.mode_species.filter(["share", "error"]))
@@ -181,7 +178,7 @@ def weak_points(subject: Subject) -> Iterator[Block]:
     if len(found.mode_links):
         columns = {
             "share": columns["share"],
-            "error": _ERROR,
+            "error": ERROR,
             "slows": "members in which more of it slows recovery",
         }
         yield Table(
@@ -205,7 +202,7 @@ def sensitivity(subject: Subject) -> Iterator[Block]:
     )
     columns = {name: name for name in ("verdict", "measure", "original", "alternative")}
     yield Table(
-        _in_words(subject, table), "Each finding under each prior", columns | {"error": _ERROR}
+        _in_words(subject, table), "Each finding under each prior", columns | {"error": ERROR}
     )
 
 

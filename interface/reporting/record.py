@@ -7,6 +7,7 @@ from math import isfinite, nan
 
 import pandas as pd
 
+from ...data.results import notes_of
 from ...experiments.selection.findings import series
 from ...experiments.selection.noise import FALSE_ALARM
 from ...inference.remarks import listed
@@ -45,13 +46,14 @@ def assumptions(subject: Subject) -> Iterator[Block]:
     settings = [f"{key} = {value}" for key, value in list(ensemble.record["model"].items())[1:]]
     lines = [f"The model is {subject.model}{f', with {series(settings)}' if settings else ''}."]
     if ensemble.demands:
-        lines.append(f"A parameter set is kept only if it is: {'; '.join(ensemble.demands)}.")
+        lines.append(f"A parameter set is kept only if it is {series(ensemble.demands)}.")
     else:
         lines.append("Nothing is required of a parameter set: none was filtered out.")
     given = ensemble.record["require"].items()
     lines += [
         f"Required, as {key}: {value}." for key, value in given if isinstance(value, dict | list)
     ]
+    lines += _equation(subject)
     if "stable" in ensemble.demands:
         lines.append("Stable means recovery from small disturbances; large ones may still do harm.")
     if not ensemble.has_data:
@@ -61,7 +63,9 @@ def assumptions(subject: Subject) -> Iterator[Block]:
         )
     yield Items(lines + subject.lines("notes"))
     if "priors" in subject.result.attrs:
-        yield Code(str(subject.result.attrs["priors"]), folded="The priors of the fit")
+        rows = [line.rsplit("\t", 1) for line in notes_of(subject.result, "priors")]
+        caption = "The priors. A minus sign marks one on the size of a negative link"
+        yield Table(pd.DataFrame(rows, columns=["parameter", "prior"]), caption)
     elif ensemble.unfiltered:
         yield Table(
             _priors(ensemble.unfiltered),
@@ -76,6 +80,17 @@ def assumptions(subject: Subject) -> Iterator[Block]:
             yield Text(f"The priors also use {series(joined)}: see the study file below.")
     else:
         yield Text("The priors or the model were Python objects, which are recorded by name only.")
+
+
+def _equation(subject: Subject) -> list[str]:
+    """The linear equilibrium has a law short enough for a sentence."""
+    if not getattr(subject.ensemble.system and subject.ensemble.system.model, "linear", False):
+        return []
+    return [
+        "Its dynamics are Lotka and Volterra's: a species' growth per head is its growth rate, "
+        "less its death rate, plus each link's strength times the abundance of the species "
+        "behind it."
+    ]
 
 
 def _priors(study: Study) -> pd.DataFrame:
@@ -165,4 +180,9 @@ def running_again(subject: Subject) -> Iterator[Block]:
             if len(text) < _LONGEST_STUDY:
                 command = f"# ecosieve sample study.toml -o again.nc {flags}\n\n"
                 yield Code(command + text, folded="Or save this as study.toml, to edit it first")
+    if subject.forecast is not None:
+        yield Text("For the forecast, save the scenario above and run:")
+        yield Code(
+            shlex.join(["ecosieve", "project", subject.file, "scenario.toml", "-o", "forecast.nc"])
+        )
     yield Text(f"Result {attrs.get('id', '')}, made with {attrs.get('versions', 'ecosieve')}.")

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from ...experiments.selection.findings import Finding
-from . import ecology, record
+from . import actions, ecology, observed, record
 from .blocks import Block
 from .subject import Subject
 
@@ -23,6 +23,8 @@ def _always(_: Subject) -> bool:
 
 
 SECTIONS = (
+    Section("Forecast", lambda it: it.forecast is not None, actions.blocks, actions.findings),
+    Section("Fit to the data", observed.applies, observed.blocks, observed.findings),
     Section("The web", lambda it: it.is_community, ecology.web),
     Section("Prior against accepted", _always, ecology.selected, lambda it: it.found.findings),
     Section("Patterns", lambda it: len(it.found.parameters) > 1, ecology.patterns),

@@ -1,0 +1,157 @@
+"""The section on a forecast: what each action does, and how sure that is."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from xarray import DataTree
+
+from ...experiments.forecast import tables
+from ...experiments.forecast.scenario import DO_NOTHING
+from ...experiments.selection.findings import Finding, percent, series
+from ...inference.study_text import toml_text
+from ..plots.forecast import plot_bands, plot_chances
+from .blocks import ERROR, Block, Code, Picture, Table, Text
+from .subject import Subject
+
+_LIKELY = 0.75
+_NOTABLE = 0.01  # a risk worth a sentence
+_MOST_ACTIONS = 8
+_NAMED = 3
+
+
+def _forecast(subject: Subject) -> DataTree:
+    assert subject.forecast is not None
+    return subject.forecast
+
+
+def findings(subject: Subject) -> Iterator[Finding]:
+    forecast = _forecast(subject)
+    answers, ranking = tables.answers(forecast), tables.ranking(forecast)
+    actions = list(answers.index.unique("action") if ranking is None else ranking.index)
+    if ranking is not None and len(ranking) > 1:
+        yield _best(forecast, ranking)
+    steps = json.loads(forecast.attrs["scenario"])["step"]
+    for action in sorted(actions, key=lambda action: action == DO_NOTHING)[:_MOST_ACTIONS]:
+        rows = answers.loc[action]
+        aimed = [
+            np.ravel(step.get("species", [])) for step in steps if step.get("action") == action
+        ]
+        others = rows[
+            ~rows.index.str.casefold().isin([str(x).casefold() for each in aimed for x in each])
+        ]
+        finding = _effects(action, others if len(others) else rows, forecast)
+        if (
+            action != DO_NOTHING
+            or len(actions) == 1
+            or rows[["increase", "decrease"]].max(axis=None) > _NOTABLE
+        ):
+            yield finding
+
+
+def _best(forecast: DataTree, ranking: pd.DataFrame) -> Finding:
+    first, second = ranking.index[:2]
+    scores = forecast["predictions"]["score"]
+    lead = (scores.sel(action=first) - scores.sel(action=second)).values
+    clear = lead.mean() > 3 * lead.std() / np.sqrt(forecast.attrs["effective_members"])
+    claim = f"By the scenario's objective, the best choice is “{first}”."
+    if not clear:
+        claim = f"By the scenario's objective, “{first}” and “{second}” are too close to call."
+    evidence = f"“{first}” comes first in {percent(ranking['best'].iloc[0])} of members"
+    return Finding(
+        "Decision", claim, f"{evidence}, and “{second}” in {percent(ranking['best'].iloc[1])}."
+    )
+
+
+def _effects(action: str, rows: Any, forecast: DataTree) -> Finding:
+    moves = []
+    for column, words in (("increase", "higher"), ("decrease", "lower")):
+        likely = rows[column][rows[column] >= _LIKELY].sort_values(ascending=False, kind="stable")
+        named = [f"{name} ({percent(chance)})" for name, chance in likely.head(_NAMED).items()]
+        named += [f"{len(likely) - _NAMED} more"] * (len(likely) > _NAMED)
+        moves += [f"{series(named)} {words}"] if named else []
+    idle = action == DO_NOTHING
+    who, against = (
+        ("Doing nothing", "at the start") if idle else (f"“{action}”", "doing nothing does")
+    )
+    if moves:
+        claim = f"{who} probably leaves {', and '.join(moves)} than {against}."
+    else:
+        claim = (
+            f"{who} has no clear side effect: none goes the same way in {_LIKELY:.0%} of members."
+        )
+    risks = []
+    loss = f"a loss of over {forecast.attrs['decline']:.0%}"
+    for column, harm in (
+        ("decline", loss),
+        ("extinction" if idle else "added_extinction", "dying out because of it"),
+    ):
+        worst = rows.loc[rows[column].idxmax()]
+        if worst[column] >= _NOTABLE:
+            risks.append(
+                f"The chance of {harm} is highest for {worst.name}, at {percent(worst[column])}."
+            )
+    evidence = " ".join(risks) or f"The chance of {loss} is below {_NOTABLE:.0%} for each."
+    if diverged := int(rows["diverged"].iloc[0]):
+        evidence += f" {diverged:,} members diverged, and count towards none of these chances."
+    return Finding("Forecast", claim, evidence)
+
+
+def blocks(subject: Subject) -> Iterator[Block]:
+    forecast = _forecast(subject)
+    loss = f"loss of over {forecast.attrs['decline']:.0%}"
+    yield Text(
+        f"Each action was run to time {forecast.attrs['duration']:g} in every parameter set, and "
+        "is compared with doing nothing in the same set. Doing nothing is compared with the "
+        "start. A chance is the share of all sets in which the thing happens."
+    )
+    yield Picture(plot_chances(forecast), "The chance of each outcome, by species and action.")
+    yield Picture(
+        plot_bands(forecast), "Abundances through time: the median, and the spread over sets."
+    )
+    if (ranking := tables.ranking(forecast)) is not None:
+        columns = {"rank": "rank", "score": "score", "score_error": ERROR}
+        chances = _with_errors(best="chance of being best", beats_nothing="beats doing nothing")
+        yield Table(
+            ranking,
+            "Actions, by the objective",
+            columns | chances | {"diverged": "diverged"},
+            shares=list(chances),
+        )
+    chances = _with_errors(increase="increase", decline=loss, extinction="extinction")
+    columns = chances | {"median_ratio": "median ratio", "diverged": "diverged"}
+    yield Table(tables.answers(forecast), "Every action and species", columns, shares=list(chances))
+    if (measure := tables.measure(forecast)) is not None:
+        chances = {"bad_below": "bad outcomes below it", "bad_above": "and above it"}
+        columns = _with_errors(skill="skill (0.5: no use)") | {
+            "time": "at time",
+            "cut": "threshold",
+        }
+        caption = "What to measure next: the best warnings of a bad outcome"
+        yield Table(
+            measure,
+            caption,
+            columns | chances | {"diverged": "diverged"},
+            shares=list(chances),
+            folded=True,
+        )
+    if (press := tables.press(forecast)) is not None:
+        chances = _with_errors(increase="increase", decrease="decrease")
+        caption = "The long-run response to a light, lasting cull"
+        yield Table(
+            press,
+            caption,
+            chances | {"median": "median response"},
+            shares=list(chances),
+            folded=True,
+        )
+    yield Code(
+        toml_text(json.loads(forecast.attrs["scenario"])), folded="The scenario, as scenario.toml"
+    )
+
+
+def _with_errors(**headings: str) -> dict[str, str]:
+    pairs = ({name: heading, f"{name}_error": ERROR} for name, heading in headings.items())
+    return {name: heading for pair in pairs for name, heading in pair.items()}
