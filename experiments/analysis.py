@@ -25,8 +25,12 @@ _KINDS = ("community_analysis", "population_analysis")
 
 
 class Analysis(ABC):
-    """What `analyse` found. `warnings` say why it cannot be relied on, if that is so."""
+    """What `analyse` found.
 
+    `assumptions` are the study's notes, and any `warnings` say why it cannot be relied on.
+    """
+
+    assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
     @abstractmethod
@@ -43,7 +47,8 @@ class Analysis(ABC):
 
     def to_record(self) -> dict[str, Any]:
         """`findings` as JSON-ready values, with None for a number that is not finite."""
-        return _plain({**self.findings(), "warnings": self.warnings})
+        caveats = {"assumptions": self.assumptions, "warnings": self.warnings}
+        return _plain({**self.findings(), **caveats})
 
     def __str__(self) -> str:
         parts = self.paragraphs()
@@ -67,7 +72,9 @@ def analyse(study: Study | str | os.PathLike[str]) -> Analysis:
         raise InputError(f"these numbers are impossible, as {system.restriction}. Change them.")
     for kind in _KINDS:
         import_module(f".{kind}", __package__)
-    return analysis_of(system, theta)
+    found = analysis_of(system, theta)
+    found.assumptions = study.notes
+    return found
 
 
 @singledispatch

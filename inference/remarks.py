@@ -24,6 +24,13 @@ def remarks(study: "Study") -> Iterator[str]:
                 f"Under these priors a consumer can live without food ({listed(species[fed])}). "
                 "The trophic preset makes consumers starve."
             )
+    if getattr(study.model, "needs_growth", False):
+        barren = prior.upper[system.slices["growth"]] <= 0
+        if barren.any():
+            yield (
+                f"No draw can be feasible: in {study.model.name} food only helps a species that "
+                f"has growth. Give some to {listed(species[barren])} under [priors.growth]."
+            )
     if getattr(study.model, "linear", False) and any(isinstance(r, Feasible) for r in study.requirements):
         yield from _impossible(study)
 

@@ -42,7 +42,7 @@ class Dynamics(Model):
     `positive` names the parameters that cannot be 0. `start` is the abundance from which the
     solver sets out, or the name of a parameter that holds one for each species.
     `linear` declares that the equilibrium solves `A n = death - growth`, which has its own,
-    much faster, sampler.
+    much faster, sampler. `needs_growth` declares that no food can sustain a species without growth.
     """
 
     own: Callable[..., Any] | None = None
@@ -54,6 +54,7 @@ class Dynamics(Model):
     positive: tuple[str, ...] = ()
     start: float | str = 1.0
     linear: bool = False
+    needs_growth: bool = False
     solver: str = "continuation"
     immigration: bool = False
     options: ClassVar[tuple[str, ...]] = ("immigration", "solver")

@@ -25,6 +25,8 @@ def analyse(
     if plot:
         check_output(plot, study)
     found = analysis.analyse(study)
+    for line in found.assumptions:
+        note(line)
     if json:
         say(dumps(found.to_record(), allow_nan=False))
     else:

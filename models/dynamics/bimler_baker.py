@@ -32,4 +32,5 @@ bimler_baker = Dynamics(
     name="bimler-baker",
     change=change,
     parameters=(GROWTH, DEATH, INTERACTION, Parameter("support", "Uniform(0, 1)", lower=0)),
+    needs_growth=True,
 )

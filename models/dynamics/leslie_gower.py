@@ -27,4 +27,4 @@ def change(
     return out
 
 
-leslie_gower = Dynamics(name="leslie-gower", change=change)
+leslie_gower = Dynamics(name="leslie-gower", change=change, needs_growth=True)
