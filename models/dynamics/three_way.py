@@ -1,6 +1,6 @@
 """Lotka-Volterra dynamics with three-way interactions, after Bairey et al. 2016.
 
-Any two species that each affect a third also have a `joint` effect on it.
+Any two species that each affect a third also have a joint effect on it, their `synergy`.
 """
 
 from itertools import combinations
@@ -26,7 +26,7 @@ def change(
     growth: np.ndarray,
     death: np.ndarray,
     interaction: np.ndarray,
-    joint: np.ndarray,
+    synergy: np.ndarray,
     triple: np.ndarray,
 ) -> np.ndarray:
     out = np.empty_like(n)
@@ -37,13 +37,13 @@ def change(
         out[i] = n[i] * rate
     for row in range(len(triple)):
         i, j, k = triple[row, 0], triple[row, 1], triple[row, 2]
-        out[i] += joint[row] * n[i] * n[j] * n[k]
+        out[i] += synergy[row] * n[i] * n[j] * n[k]
     return out
 
 
 three_way = Dynamics(
     name="three-way",
     change=change,
-    parameters=(GROWTH, DEATH, INTERACTION, Parameter("joint", "Normal(0, 0.1)", over="triple")),
+    parameters=(GROWTH, DEATH, INTERACTION, Parameter("synergy", "Normal(0, 0.1)", over="triple")),
     dimensions=(("triple", triples),),
 )

@@ -51,7 +51,7 @@ EQUATIONS = {
     "macarthur": ({"uptake": C.ravel()}, N * (R - Z + (A - C @ C.T) @ N)),
     "leslie-gower": ({}, leslie_gower()),
     "three-way": (
-        {"joint": [0.2, -0.3]},
+        {"synergy": [0.2, -0.3]},
         N * (R - Z + A @ N + [0, 0.2 * N[0] * N[2], -0.3 * N[0] * N[1]]),
     ),
     "type-ii": ({}, type_ii()),
@@ -130,7 +130,7 @@ def test_macarthur_takes_a_number_of_resources():
 
 
 def test_a_system_survives_pickling():
-    system = model("three-way", joint=0.1).on(WEB)
+    system = model("three-way", synergy=0.1).on(WEB)
     copy = pickle.loads(pickle.dumps(system))
     assert np.array_equal(copy.changes(numbers(copy), N), system.changes(numbers(system), N))
 

@@ -5,8 +5,10 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from ecosieve.experiments.published.comparison import share
+from ecosieve.inference import Study
 from ecosieve.models import Web
 from ecosieve.models.dynamics import model
+from ecosieve.models.integrate import Status, simulate
 from ecosieve.models.theory import clenet_survivors
 
 SIZES = (2, 5, 10, 20, 50, 100)
@@ -158,3 +160,15 @@ def test_survivors_follow_clenet():
     survivors, expected = system.survivors(theta), clenet_survivors(2)
     assert (survivors > 0).mean() == pytest.approx(expected.share, abs=0.015)
     assert survivors[survivors > 0].mean() == pytest.approx(expected.mean, abs=0.04)
+
+
+def test_on_a_food_web_the_solver_finds_what_the_dynamics_settle_on():
+    study = Study("example:island", "sublinear")
+    theta = study.prior.theta(study.prior.draw(np.random.default_rng(3), 200))
+    abundance, shortfall = study.system.equilibria(theta)
+    runs = simulate(study.system, theta, np.full(8, 0.01), [0, 1000])
+    unsolved = np.isnan(shortfall)
+    assert 0 < unsolved.sum() < 20
+    assert (runs.status[unsolved] != Status.FINISHED).all()
+    same = np.isclose(abundance, runs.abundance[:, -1], rtol=1e-3, atol=0).all(axis=1)
+    assert same[~unsolved].mean() > 0.97  # the rest cycle, or have a second stable equilibrium
