@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from xarray import DataTree
 
 _LEFT_OUT = {
+    "persistence": "it is for stages, metapopulations and epidemics",
     "ranking": "the scenario states no [objective]",
     "measure": "too few members have a bad outcome, or too few escape one",
     "press": "the model has no stable equilibrium in continuous time",
@@ -30,8 +31,15 @@ def show_forecast(forecast: "DataTree", *, csv: bool = False, table: str | None 
         else:
             show(chosen, csv=csv)
         return
-    say(f"A decline is a loss of over {forecast.attrs['decline']:.0%}; +/- is Monte Carlo error.")
-    _show_answers(forecast, TABLES["answers"](forecast))
+    if (whole := TABLES["persistence"](forecast)) is not None:
+        say("The chance to persist, and quantiles of the growth rate or R0 at the end:")
+        show(_folded(whole))
+        say("+/- is Monte Carlo error. --table answers has each stage or patch.")
+    else:
+        say(
+            f"A decline is a loss of over {forecast.attrs['decline']:.0%}; +/- is Monte Carlo error."
+        )
+        _show_answers(forecast, TABLES["answers"](forecast))
     headings = {
         "ranking": "Actions, by the objective:",
         "measure": "What best foretells a bad outcome (skill 0.5: no use, 1: certain):",

@@ -89,5 +89,9 @@ def _interpolate(edges: np.ndarray, below: np.ndarray, ranks: np.ndarray) -> np.
             values[q, row] = edges[row, k]
             if k and below[row, k] > ranks[q, row]:
                 share = (below[row, k] - ranks[q, row]) / (below[row, k] - below[row, k - 1])
-                values[q, row] -= share * (np.float64(edges[row, k]) - edges[row, k - 1])
+                low, high = np.float64(edges[row, k - 1]), values[q, row]
+                if low * high > 0:  # abundances spread evenly in logs
+                    values[q, row] = high * (low / high) ** share
+                else:
+                    values[q, row] = high - share * (high - low)
     return values

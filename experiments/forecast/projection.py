@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from .bands import QUANTILES
 from .cautions import about_endings, about_steps
 from .ensemble import Ensemble
 from .outcomes import Outcomes, ratio
+from .persistence import check_start, fates, is_one_population
 from .predictors import predictors
 from .presses import presses
 from .runs import Runs, run_actions
@@ -46,7 +48,7 @@ def project(
             of either.
         scenario: a scenario file, or the same keys as a mapping.
         study: the result's study, if its model is your own, which a result cannot hold.
-        seed: recorded in the forecast. Equations alone involve no chance.
+        seed: for a stochastic scenario. Equations alone involve no chance.
         cores: how many to use; by default, all.
         scheduler: the address of a Dask cluster to run on.
 
@@ -54,13 +56,17 @@ def project(
         The forecast. `forecast_tables` gives its answers.
     """
     read, ensemble, seed = read_scenario(scenario), _ensemble(source, study), chosen_seed(seed)
+    if read.settings.stochastic and len(ensemble.members) == 1:
+        ensemble = replace(ensemble, members=ensemble.members[[0] * read.settings.runs])
     theta, settings = ensemble.members.theta, read.settings
     residents, at_rest = ensemble.at_rest()
     with located(read.name):
         start, origin = ensemble.start(read, residents.spread(at_rest.equilibrium))
+        check_start(ensemble.study.system, start, settings)
         job = _Job(ensemble, read, start)
     with Pool(cores, scheduler) as pool:
-        runs = run_actions([*job.plans.values()], theta, start, job.times, job.kept, settings, pool)
+        plans = [*job.plans.values()]
+        runs = run_actions(plans, theta, start, job.times, job.kept, settings, pool, seed)
         groups = job.groups(runs) | {"press": presses(at_rest, pool)}
     notes = [
         *ensemble.notes,
@@ -168,7 +174,11 @@ class _Job:
         for action, i in zip(*np.nonzero(np.isinf(early).any(axis=1)), strict=True):
             early[action, :, i] = members.abundance[action, :, seen[action], i]  # a newcomer
         harmed = ((outcomes.decline | extinct) & self.protected[:, None]).any(axis=2)
-        bad = harmed | ~outcomes.finished
+        bad, whole = harmed | ~outcomes.finished, {}
+        if is_one_population(self.setting.system):
+            present = ~gone.all(axis=2) & outcomes.finished
+            whole = fates(self.plans, self.scenario, self.ensemble.members.theta, present)
+            bad = ~whole["persists"][1]
 
         member, each_species = ("action", "member"), ("action", "member", "species")
         variables: dict[str, Any] = {
@@ -180,6 +190,7 @@ class _Job:
             "status": (member, members.status),
             "stopped_at": (member, members.stopped_at),
             "bad": (member, bad),
+            **whole,
         }
         if settings.objective:
             variables["score"] = member, settings.objective.scores(outcomes, self.web, self.actions)

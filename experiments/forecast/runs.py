@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...inference.actions.plan import Plan
 from ...inference.parallel import Pool
 from ...inference.progress import Progress
+from ...inference.random import stream
 from ...models.integrate import Accuracy, Trajectories, simulate
 from .bands import QUANTILES, Tally, as_rows
 from .outcomes import ratio
@@ -39,6 +40,7 @@ def run_actions(
     kept: np.ndarray,
     settings: Settings,
     pool: Pool,
+    seed: int = 0,
 ) -> Runs:
     """`kept` are the positions in `times` at which every member's abundances are wanted."""
     (count, species), shape = start.shape, (len(plans), len(start))
@@ -53,7 +55,8 @@ def run_actions(
     parts = batches(count, len(times) * species)
     places = list(product(range(len(plans)), parts))
     how = times, kept, settings.extinct_below or 0.0, Accuracy(settings.tolerance)
-    tasks = ((plans[action], theta[rows], start[rows], *how) for action, rows in places)
+    luck = ({"rng": stream(seed, rows.start)} if settings.stochastic else {} for _, rows in places)
+    tasks = ((plans[action], theta[rows], start[rows], *how, next(luck)) for action, rows in places)
     tallies: list[Tally] = []
     with Progress() as progress:
         for k, (run, values) in enumerate(pool.map(_run_batch, tasks)):
@@ -83,10 +86,11 @@ def _run_batch(
     kept: np.ndarray,
     extinct_below: float,
     accuracy: Accuracy,
+    luck: dict[str, Any],
 ) -> tuple[Trajectories, tuple[np.ndarray, np.ndarray]]:
     system, floors = plan.setting.system, plan.floors(start, extinct_below)
     run = simulate(
-        system, theta, start, times, plan.schedule, extinct_below=floors, accuracy=accuracy
+        system, theta, start, times, plan.schedule, extinct_below=floors, accuracy=accuracy, **luck
     )
     with np.errstate(all="ignore"):
         relative = run.abundance / np.where(start > 0, start, np.nan)[:, None]

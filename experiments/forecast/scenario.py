@@ -32,6 +32,8 @@ class Settings(Keys):
     points: Annotated[int, Field(ge=2, le=100_001)] = 101
     keep_trajectories: bool = False
     tolerance: Annotated[float, Field(ge=1e-13, le=1e-3)] = 1e-7
+    stochastic: bool = False
+    runs: Annotated[int, Field(ge=1, le=1_000_000)] = 1000
     series: str | int | None = None
     initial: Mapping[str, Any] = Field(default_factory=dict)
     objective: Annotated[Objective, BeforeValidator(Objective.read)] | None = None

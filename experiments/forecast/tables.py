@@ -22,6 +22,7 @@ def forecast_tables(forecast: xr.DataTree) -> dict[str, pd.DataFrame]:
     """The tables of a forecast, by name. One that it has nothing for is left out.
 
     - `answers`: by action and species, the chances of increase, decline and extinction.
+    - `persistence`: for stages and patches, the chance that the whole population lasts.
     - `ranking`: the actions, best first, if the scenario states an objective.
     - `measure`: for each action, what best foretells a bad outcome.
     - `press`: the long-run response of each species to a light cull of each.
@@ -79,6 +80,19 @@ def answers(forecast: xr.DataTree) -> pd.DataFrame:
         "members": final.shape[1],
     }
     return pd.DataFrame(columns, _index(forecast["predictions"], "action", "species"))
+
+
+def persistence(forecast: xr.DataTree) -> pd.DataFrame | None:
+    """Quantiles are of the growth rate, or R0, under the conditions at the end of the run."""
+    if "persists" not in forecast["predictions"]:
+        return None
+    chances = {name: _members(forecast, name).mean(axis=1) for name in ("persists", "present")}
+    ends = np.quantile(_members(forecast, "renewal"), [0.05, 0.5, 0.95], axis=1)
+    columns = _with_errors(forecast, **chances) | dict(
+        zip(("q5", "median", "q95"), ends, strict=True)
+    )
+    columns["diverged"] = (_members(forecast, "status") > 0).sum(axis=1)
+    return pd.DataFrame(columns, _index(forecast["predictions"], "action").get_level_values(0))
 
 
 def ranking(forecast: xr.DataTree) -> pd.DataFrame | None:
@@ -163,6 +177,7 @@ def bands(forecast: xr.DataTree) -> pd.DataFrame:
 
 TABLES = {
     "answers": answers,
+    "persistence": persistence,
     "ranking": ranking,
     "measure": measure,
     "press": press,

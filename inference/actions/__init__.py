@@ -8,6 +8,7 @@ from ...models.errors import InputError, choose
 from .change import Change
 from .direct import Harvest, Hold, Introduce, Pulse, Remove
 from .keys import as_table
+from .protect import Protect
 from .step import Step
 
 STEPS: Mapping[str, type[Step]] = {
@@ -17,6 +18,7 @@ STEPS: Mapping[str, type[Step]] = {
     "hold": Hold,
     "change": Change,
     "introduce": Introduce,
+    "protect": Protect,
 }
 
 

@@ -57,13 +57,16 @@ class Change(Lasting):
             "parameter", self.parameter, {p.name: p for p in system.model.parameters}
         ).over
         labels = system.coords[over] if over else ("",)
-        allowed = _PICKERS.get(over, ("link",))
+        owners = system.owners(self.parameter)
+        allowed = _PICKERS.get(over, ("link",) if owners is None else ("species", "link"))
         for key in ("species", "link", "affected", "affecting"):
             if getattr(self, key) and key not in allowed:
                 fix = f"Use {' or '.join(allowed)} in its place." if allowed else "Remove it."
                 raise InputError(f"{key} does not pick a part of {self.parameter}. {fix}")
         picked = np.ones(len(labels), bool)
-        if names := self.species or self.link:
+        if self.species and owners is not None and not self.link:
+            picked = np.isin(owners, setting.positions(self.species))
+        elif names := self.link or self.species:
             known = Spellings(labels)
             picked = np.isin(range(len(labels)), [known.index(name, over or "") for name in names])
         for names, ends in ((self.affected, web.affected), (self.affecting, web.affecting)):

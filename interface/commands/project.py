@@ -15,7 +15,8 @@ def project(
     output: Output,
     csv: Csv = False,
     table: Annotated[
-        str | None, Option(help="Print only this: answers, ranking, measure, press or bands.")
+        str | None,
+        Option(help="Print only this: answers, persistence, ranking, measure, press or bands."),
     ] = None,
     plot: Annotated[Path | None, Option(help="Draw the bands to this picture file.")] = None,
     seed: Seed = None,
