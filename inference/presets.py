@@ -6,6 +6,7 @@ from typing import Any
 
 from ..models.errors import InputError, choose, located, unknown
 from ..models.model import Parameter, System
+from ..models.web import folded
 from .distributions import Distribution, as_prior
 
 _FREE_SIGN = "Uniform(-1, 1)"
@@ -45,10 +46,10 @@ class Table:
         elif not isinstance(given, Mapping):
             given = {"default": given}
         inexact = any(key not in keys for key in given)
-        folded = {_fold(key): value for key, value in keys.items()} if inexact else {}
+        loose = {folded(key): value for key, value in keys.items()} if inexact else {}
         for key, value in given.items():
             with located(f"[priors.{parameter.name}]"):
-                place = keys.get(key, folded.get(_fold(key)))
+                place = keys.get(key, loose.get(folded(key)))
                 if place is None:
                     raise unknown(parameter.over or "key", key, keys)
                 if place in self._priors:
@@ -92,10 +93,6 @@ class Table:
             )
         self._checked.add((place, not size_of))
         return prior
-
-
-def _fold(key: object) -> str:
-    return " ".join(str(key).split()).casefold()
 
 
 class Terms(list[Term]):

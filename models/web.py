@@ -4,7 +4,9 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from operator import itemgetter
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,8 +54,8 @@ class Web:
         if count > 1:
             raise InputError(f"species {name!r} is named {count} times. Give each its own name.")
         # Row by row, so that a web's parameters do not depend on the order of a file's lines.
-        object.__setattr__(self, "links", tuple(sorted(self.links, key=lambda link: link[:2])))
-        object.__setattr__(self, "meals", tuple(sorted(self.meals, key=lambda meal: meal[:2])))
+        object.__setattr__(self, "links", tuple(sorted(self.links, key=itemgetter(0, 1))))
+        object.__setattr__(self, "meals", tuple(sorted(self.meals, key=itemgetter(0, 1))))
 
     def __repr__(self) -> str:
         return f"<Web of {len(self.species)} species and {len(self.links)} links>"
@@ -131,8 +133,8 @@ class Web:
         """A species' position. Letter case matters only where it tells two species apart."""
         if name in self.species:
             return self.species.index(name)
-        folded = str(name).strip().casefold()
-        matches = [i for i, known in enumerate(self.species) if known.casefold() == folded]
+        wanted = folded(name)
+        matches = [i for i, known in enumerate(self.species) if folded(known) == wanted]
         if len(matches) != 1:
             raise unknown("species", name, self.species)
         return matches[0]
@@ -170,6 +172,11 @@ class Web:
             tuple(record["notes"]),
             tuple(record.get("weights", ())),
         )
+
+
+def folded(name: object) -> str:
+    """A name without what differs by accident: case, stray spaces, and R's dots for spaces."""
+    return " ".join(normalize("NFC", str(name)).casefold().replace(".", " ").split())
 
 
 def numbered(count: int) -> tuple[str, ...]:
