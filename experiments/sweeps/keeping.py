@@ -15,7 +15,7 @@ from ...data.results import save_result
 from ...inference.members import Members
 from ...inference.progress import log
 from ...models.errors import InputError
-from .fresh_webs import Population
+from .fresh_webs import OverWebs, Population
 from .grid import Row, cell
 
 _USUAL_BYTES = 2 * 10**8  # for a row, so that memory does not grow with the draws
@@ -107,6 +107,7 @@ class Store:
             notes=notes,
             warnings=[] if accepted else [f"None of {counts['draws']:,} draws was accepted."],
             varied=json.dumps({key: cell(value) for key, value in row.items()}),
+            fresh_webs=int(isinstance(population.study.prior, OverWebs)),
             **counts,
         )
         save_result(result, path)
