@@ -154,7 +154,7 @@ def _life_cycle_notes(model: Stages, web: Web, fertile: np.ndarray) -> list[str]
 def _read_contacts(model: SIS, table: Table) -> Web:
     header = table.header
     named = table.find(*_SOURCES) is not None and table.find(*_TARGETS) is not None
-    matrix = not header[0] or len(header) > 3 or set(header[1:]) == set(table.text(0))
+    matrix = not header[0] or len(header) > 3 or (len(header) == 3 and header[1:] == table.text(0))
     if not named and (matrix or _is_bare_matrix(table)):
         square = _square(table, "node")
         for pair in (pair for pair, weight in square.entries.items() if weight is None):
@@ -169,7 +169,7 @@ def _read_contacts(model: SIS, table: Table) -> Web:
 
 
 def _is_bare_matrix(table: Table) -> bool:
-    return table.header[0] == "0" and len(table.header) == len(table) + 1
+    return table.header[0] == "0" and len(table.header) == len(table) + 1 == 3
 
 
 def _edges(table: Table, directed: bool) -> Web:

@@ -121,7 +121,7 @@ def _arranged(
     state = np.full((len(times), len(sites.known)), np.nan)
     state[rows, visits[:, 1].astype(int)] = visits[:, 2] > 0
     notes.append(
-        f"Read {len(visits):,} visits in {len(times)} surveys, of which {np.nanmean(state):.0%} were positive."
+        f"Read {len(visits):,} visits in {len(times)} surveys; {np.nanmean(state):.0%} positive."
     )
     if visits[:, 2].max() > 1:
         notes.append("Any count above 0 is read as occupied.")

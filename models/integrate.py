@@ -1,5 +1,6 @@
 """Running members through time."""
 
+from collections.abc import Iterator
 from functools import singledispatch
 
 import numpy as np
@@ -9,6 +10,7 @@ from .errors import InputError
 from .form import Community
 from .integrate_loop import Accuracy, Status, Trajectories, run_members
 from .model import System
+from .populations.course import Course
 from .populations.patch_course import ChanceCourse, PatchCourse
 from .populations.spread import Spread
 from .populations.stage_course import StageCourse
@@ -91,14 +93,25 @@ def _lead(
     """With an `rng`, individuals and patches are counted, and their fates left to chance."""
     theta, start, extinct_below, times = _checked(system, theta, start, extinct_below, times)
     out = blank_trajectories(len(theta), times.size, start.shape[1])
-    course, batches = StageCourse, [slice(None)]
-    if isinstance(system, Spread):
-        course, batches = ChanceCourse if rng else PatchCourse, system.batches(len(theta))
-    for rows in batches:
-        part = Trajectories(*(each[rows] for each in out))
-        batch = course(system, theta[rows], start[rows], schedule, accuracy, rng)
-        batch.run(times, extinct_below[rows], part)
+    for rows, course in courses(system, theta, start, schedule, accuracy, rng):
+        course.run(times, extinct_below[rows], Trajectories(*(each[rows] for each in out)))
     return out
+
+
+def courses(
+    system: System,
+    theta: np.ndarray,
+    start: np.ndarray,
+    schedule: Schedule,
+    accuracy: Accuracy = _USUAL,
+    rng: np.random.Generator | None = None,
+) -> Iterator[tuple[slice, Course]]:
+    """The batches in which stages or patches are run."""
+    kind, batches = StageCourse, [slice(None)]
+    if isinstance(system, Spread):
+        kind, batches = ChanceCourse if rng else PatchCourse, system.batches(len(theta))
+    for rows in batches:
+        yield rows, kind(system, theta[rows], start[rows], schedule, accuracy, rng)
 
 
 def _checked(

@@ -139,6 +139,10 @@ class System(ABC):
         """Entry k's value or prior, where the user gives none."""
         return parameter.default
 
+    def owners(self, parameter: str) -> np.ndarray | None:
+        """Whose each entry is, for a parameter of which a species can have several."""
+        return None
+
     def check_lowest(self, theta: np.ndarray) -> None:  # noqa: B027
         """Raise an `InputError` if even the priors' lowest values are not `admissible`."""
 

@@ -38,6 +38,15 @@ class Harvest(NamedTuple):
     rate: float
 
 
+class Protect(NamedTuple):
+    """The share `spared` of a stage's deaths, or of a patch's extinctions, is prevented."""
+
+    start: float
+    end: float
+    species: int
+    spared: float
+
+
 class Change(NamedTuple):
     """Entries of `theta` are multiplied by `factor(times)`. Changes that overlap multiply.
 
@@ -51,7 +60,7 @@ class Change(NamedTuple):
     knots: tuple[float, ...] = ()
 
 
-Intervention = Pulse | Hold | Harvest | Change
+Intervention = Pulse | Hold | Harvest | Protect | Change
 
 
 @dataclass(frozen=True, eq=False)

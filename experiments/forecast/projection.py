@@ -57,7 +57,7 @@ def project(
     """
     read, ensemble, seed = read_scenario(scenario), _ensemble(source, study), chosen_seed(seed)
     if read.settings.stochastic and len(ensemble.members) == 1:
-        ensemble = replace(ensemble, members=ensemble.members[[0] * read.settings.runs])
+        ensemble = replace(ensemble, members=ensemble.members[[0] * read.settings.runs], drawn=True)
     theta, settings = ensemble.members.theta, read.settings
     residents, at_rest = ensemble.at_rest()
     with located(read.name):

@@ -15,7 +15,7 @@ from ..pymc_model import add_parameters, coords
 from ..study import Study
 from .checks import OBSERVED
 from .density import Likelihood
-from .errors import BELOW, COUNTED, Measurements
+from .errors import BELOW, COUNTED, OCCURRED, Measurements
 from .smooth import SmoothData
 from .unknowns import Block
 
@@ -49,7 +49,9 @@ def _observe(measured: Measurements, point: Any, expected: Any) -> None:
     pm.Deterministic("log_expected", expected, dims="observation")
     expected = pt.where(pt.isnan(expected), 300.0, expected)
     noise = point[measured.noise_at] * measured.stretch
-    if (measured.kind == COUNTED).any():
+    if (measured.kind == OCCURRED).any():
+        pm.Bernoulli(OBSERVED, logit_p=expected, observed=measured.level > 0, dims="observation")
+    elif (measured.kind == COUNTED).any():
         counts = measured.level.astype(np.int64)
         pm.NegativeBinomial(
             OBSERVED, mu=pt.exp(expected), alpha=noise**-2, observed=counts, dims="observation"

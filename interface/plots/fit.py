@@ -11,6 +11,7 @@ from xarray import DataTree
 from ...inference.fitting.checks import OBSERVED, spread
 from ...models.errors import InputError
 from . import style
+from .populations import plot_surveys
 
 _MOST_SPECIES, _MOST_SERIES, _MOST_ROWS = 12, 8, 60
 
@@ -23,6 +24,8 @@ def plot_fit(result: DataTree) -> Figure:
     checked = "posterior_predictive" in result.children and OBSERVED in result["observed_data"]
     if not (checked and result["posterior"].sizes["draw"]):
         raise InputError("this result has no fitted abundances to draw. Give a result of `fit`.")
+    if "patch" in result["observed_data"].coords:
+        return plot_surveys(result)
     table = result["observed_data"].to_dataset().to_dataframe()
     draws = result["posterior_predictive"][OBSERVED].values.reshape(-1, len(table))
     table = table.assign(**spread(draws[:: ceil(len(draws) / 1000)]))

@@ -129,3 +129,44 @@ def _means(source: Any, kind: type, what: str, model: str) -> tuple[Any, np.ndar
     equilibrium = system.equilibria(theta).abundance
     found = {name: rows[0] for name, (_, rows) in system.derived(theta, equilibrium).items()}
     return system, source.theta, {"equilibrium": equilibrium[0], **found}
+
+
+def plot_renewal(result: DataTree) -> Figure:
+    """The growth rate, or R0, over a result's members and over its prior."""
+    name = next((name for name in ("growth_rate", "R0") if name in result["posterior"]), None)
+    if name is None:
+        raise InputError("this result has no growth rate or R0. Give one of stages or patches.")
+    kept, prior = (np.ravel(result[group][name]) for group in ("posterior", "prior"))
+    low, high = np.nanquantile(np.append(kept, 1), [0.002, 0.998])
+    low, high = max(min(low, 1), 1e-3), max(high, 1)
+    margin = max(high / low, 1.01) ** 0.25
+    wide = high > 20 * low
+    edges = (np.geomspace if wide else np.linspace)(low / margin, high * margin, 50)
+    figure, axes = style.figure(size=(7.5, 2.8))
+    for values, label, colour in ((prior, "prior", style.PRIOR), (kept, "members", style.ACCEPTED)):
+        shares = np.histogram(values, edges)[0] / len(values)
+        axes.stairs(shares, edges, fill=True, alpha=0.7, color=colour, label=label)
+    axes.axvline(1, color=style.INK, linestyle="--", linewidth=0.9)
+    axes.set(xlabel=name.replace("_", " "), ylabel="share", xscale="log" if wide else "linear")
+    axes.legend(frameon=False, fontsize=style.FONT_SIZE - 1)
+    style.title(axes, f"{(kept > 1).mean():.1%} of members lie above 1")
+    return figure
+
+
+def plot_surveys(result: DataTree) -> Figure:
+    """The share found occupied in each survey, over what a fit would have found."""
+    observed, predicted = (
+        next(iter(result[group].data_vars.values()))
+        for group in ("observed_data", "posterior_predictive")
+    )
+    times, survey = np.unique(observed["time"], return_inverse=True)
+    weights = (survey[:, None] == np.arange(len(times))) / np.bincount(survey)
+    shares = predicted.values.reshape(-1, len(survey)) @ weights
+    low, middle, high = np.quantile(shares, [0.05, 0.5, 0.95], axis=0)
+    figure, axes = style.figure(size=(7.5, 3))
+    bars = {"fmt": "_", "color": style.SKY, "elinewidth": 5, "label": "fit: median and 90%"}
+    axes.errorbar(times, middle, [middle - low, high - middle], markeredgecolor=style.BLUE, **bars)
+    axes.plot(times, observed.values @ weights, "o", color=style.INK, ms=4, zorder=3, label="found")
+    axes.set(xlabel="time", ylabel="share occupied", ylim=(0, 1))
+    axes.legend(frameon=False, fontsize=style.FONT_SIZE - 1)
+    return figure

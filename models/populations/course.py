@@ -2,21 +2,12 @@
 
 from abc import ABC, abstractmethod
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..integrate_loop import Accuracy, Status, Trajectories
-from ..schedule import ADD, HARVEST, HOLD, MULTIPLY, RELEASE, Change, Schedule, timetable
-
-
-class Protect(NamedTuple):
-    """The share `spared` of a stage's deaths, or of a patch's extinctions, is prevented."""
-
-    start: float
-    end: float
-    species: int
-    spared: float
+from ..schedule import ADD, HARVEST, HOLD, MULTIPLY, RELEASE, Change, Protect, Schedule, timetable
 
 
 class Course(ABC):
@@ -45,6 +36,16 @@ class Course(ABC):
     def advance(self, times: np.ndarray) -> np.ndarray:
         """From `n` at `times[0]`, the numbers at the others, by (time, member, species)."""
 
+    @abstractmethod
+    def renewal_at(self, time: float) -> np.ndarray:
+        """The growth rate or R0, with the present harvests and without what is held."""
+
+    def renewal(self, first: float, last: float) -> np.ndarray:
+        """The growth rate or R0, if the conditions at the end of the schedule went on."""
+        events = timetable(self.schedule, first, last).events
+        self._apply(events[(events["time"] < last) | (events["kind"] != HARVEST)])
+        return self.renewal_at(np.nextafter(last, first))
+
     def stops(self, first: float, last: float) -> np.ndarray:
         """Times at which the rates may jump."""
         protections = (item for item in self.schedule.interventions if isinstance(item, Protect))
@@ -56,11 +57,21 @@ class Course(ABC):
         return n
 
     def theta_at(self, time: float) -> np.ndarray:
-        return self.theta * factors_at(self.schedule, time, self.system.size)
+        factors = np.ones(self.system.size)
+        for item in self._in_force(Change, time):
+            factors[list(item.entries)] *= np.ravel(item.factor(np.array([time])))[0]
+        return self.theta * factors
 
     def exposed_at(self, time: float) -> np.ndarray:
         """The share of each one's deaths that still happens."""
-        return exposed_at(self.schedule, time, len(self.held))
+        exposed = np.ones(len(self.held))
+        for item in self._in_force(Protect, time):
+            exposed[item.species] *= 1 - item.spared
+        return exposed
+
+    def _in_force(self, kind: type, time: float) -> list[Any]:
+        items: Any = self.schedule.interventions
+        return [item for item in items if type(item) is kind and item.start <= time < item.end]
 
     def run(self, times: np.ndarray, extinct_below: np.ndarray, out: Trajectories) -> None:
         events = timetable(self.schedule, times[0], times[-1]).events
@@ -107,20 +118,3 @@ class Course(ABC):
         lost = (gone[:, None] & self.start.any(axis=1, keepdims=True)) | (self.held & (n == 0))
         out.extinct_at[lost & np.isnan(out.extinct_at)] = time
         return n
-
-
-def factors_at(schedule: Schedule, time: float, size: int) -> np.ndarray:
-    """What the schedule multiplies each entry of `theta` by."""
-    factors = np.ones(size)
-    for item in schedule.interventions:
-        if isinstance(item, Change) and item.start <= time < item.end:
-            factors[list(item.entries)] *= np.ravel(item.factor(np.array([time])))[0]
-    return factors
-
-
-def exposed_at(schedule: Schedule, time: float, species: int) -> np.ndarray:
-    exposed = np.ones(species)
-    for item in schedule.interventions:
-        if isinstance(item, Protect) and item.start <= time < item.end:
-            exposed[item.species] *= 1 - item.spared
-    return exposed

@@ -33,6 +33,12 @@ class PatchCourse(Course):
             self._last = last = theta, strain, strained(self.system.rates(theta), *strain)
         return last[2]
 
+    def renewal_at(self, time: float) -> np.ndarray:
+        if self.held.all():
+            return np.zeros(len(self.theta))
+        rates = self.rates_at(time)
+        return replace(rates, output=rates.output * ~self.held).reproduction
+
     def advance(self, times: np.ndarray) -> np.ndarray:
         states, n, time, tried = [], self.n, times[0], 0
         for end in times[1:]:

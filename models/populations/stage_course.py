@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from .course import Course
+from .perron import eigenvalues
 
 _MOST_STEPS = 100_000
 _COUNTABLE = 1e12  # beyond which chance no longer shows, and NumPy soon draws no counts
@@ -35,6 +36,10 @@ class StageCourse(Course):
         if times[-1] in self._ticks:
             states[-1] = np.where(self.held, n, self._step(n, *self._matrices(times[-1])))
         return states
+
+    def renewal_at(self, time: float) -> np.ndarray:
+        matrices = np.add(*self.system.managed(self.theta_at(time), self.exposed_at(time)))
+        return abs(eigenvalues(matrices * np.exp(-self.harvest) * ~self.held)).max(axis=1)
 
     def _matrices(self, tick: float) -> tuple[np.ndarray, np.ndarray]:
         inside = self._breaks[(tick - 1 < self._breaks) & (self._breaks < tick)]

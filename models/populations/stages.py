@@ -109,6 +109,9 @@ class LifeCycle(System):
         variance = log1p(self.uncertainty**2)
         return f"LogNormal({log(rate) - variance / 2!r}, {sqrt(variance)!r})"
 
+    def owners(self, parameter: str) -> np.ndarray:
+        return self.web.affecting[self.links[parameter]]
+
     def part(self, name: str, theta: np.ndarray) -> np.ndarray:
         """Each set's matrix with only its "survival", or only its "fecundity"."""
         values = np.zeros((*theta.shape[:-1], len(self.web.links)))

@@ -58,16 +58,27 @@ def test_stage_rates_are_recovered(form):
 
 
 def test_a_fit_keeps_survival_possible_when_the_counts_press_against_one():
-    years = np.arange(8)
-    table = pd.DataFrame({"year": years, "Stage 1": 0 * years, "Stage 2": 200, "Stage 3": 0})
-    table = table.drop(columns="Stage 3")
-    priors = {"initial": {"Stage 1": 0, "Stage 3": 0}, "noise": 0.05, "fecundity": 0}
-    study = Study(UNKNOWN, "stages", priors, data={"counts": table})
+    young = 400 * 0.7 ** np.arange(6)  # none dies: three in ten grow up each year
+    table = pd.DataFrame({"year": range(6), "Stage 1": young, "Stage 2": 450 - young}).round()
+    matrix = np.array([["?", 0], ["?", 1]], object)
+    study = Study(matrix, model("stages", births=[]), {"noise": 0.01}, data={"counts": table})
     result = fit(study, 200, chains=2, seed=1, cores=1)
-    leaving = result["posterior"]["survival"].values[..., 1:3].sum(axis=-1)
+    leaving = result["posterior"]["survival"].values[..., :2].sum(axis=-1)
     assert 0.9 < leaving.min() < leaving.max() <= 1
+    assert 0.2 < result.attrs["kept_share"] < 0.8
 
 
+def test_turnover_is_recovered_where_dispersal_is_known():
+    patches, table = surveys(np.random.default_rng(0), 25, 16)
+    study = Study(patches, model("metapopulation", dispersal=0.8), data={"series": table})
+    result = fit(study, 100, chains=1, seed=1, cores=1)
+    assert abs(scores(result, {"extinction": 0.25, "colonisation": 0.12})).max() < 3.5
+    assert abs(scores(result, {"extinction": 0.75})) > 3.5
+    assert set(np.unique(result["posterior_predictive"]["abundance"])) == {0, 1}
+    assert Study.from_result(result).data.to_record() == study.data.to_record()
+
+
+@pytest.mark.slow
 def test_metapopulation_rates_are_recovered():
     patches, table = surveys(np.random.default_rng(0), 50, 16)
     study = Study(patches, "metapopulation", data={"occupancy": table})
@@ -75,10 +86,9 @@ def test_metapopulation_rates_are_recovered():
     assert abs(scores(result, RATES)).max() < 3.5
     assert np.log(result["posterior"]["extinction"]).std() < 0.2
     assert abs(scores(result, {"extinction": 2 * RATES["extinction"]})) > 3.5
-    assert set(np.unique(result["posterior_predictive"]["abundance"])) == {0, 1}
-    assert Study.from_result(result).data.to_record() == study.data.to_record()
 
 
+@pytest.mark.slow
 def test_one_survey_of_equal_patches_has_a_known_posterior():
     # Occupancy is 1 - extinction, so a uniform prior and 30 of 40 make it Beta(31, 11).
     table = pd.DataFrame({"site": range(40), "occupied": [1] * 30 + [0] * 10})

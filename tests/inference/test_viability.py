@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from ecosieve.data.results import load_result, save_result
-from ecosieve.experiments.sweeps import sweep
+from ecosieve.experiments.sweeps.counting import sweep
 from ecosieve.inference.members import Members
 from ecosieve.inference.result import members_of
 from ecosieve.inference.sampling import sample

@@ -72,7 +72,7 @@ def test_a_stochastic_forecast_has_the_right_risk_on_any_number_of_cores():
         (Study(PATCHES, PONDS), {"initial": {"a": 5}}, "an occupancy is a share"),
         (
             TURTLES,
-            {"step": [{"action": "x", "do": "protect", "species": "Adult", "share": 2}]},
+            {"step": {"do": "protect", "species": "Adult", "share": 2}},
             "share must",
         ),
     ],

@@ -12,8 +12,7 @@ from ecosieve.experiments.analysis import analyse
 from ecosieve.inference.study import Study
 from ecosieve.models.dynamics import model
 from ecosieve.models.integrate import Accuracy, Status, simulate
-from ecosieve.models.populations.course import Protect
-from ecosieve.models.schedule import Change, Harvest, Hold, Schedule
+from ecosieve.models.schedule import Change, Harvest, Hold, Protect, Schedule
 
 WEIGHTS = {
     "exponential": lambda d, length: np.exp(-d / length),

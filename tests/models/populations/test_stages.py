@@ -7,8 +7,7 @@ from ecosieve.experiments.analysis import analyse
 from ecosieve.inference.study import Study
 from ecosieve.models.dynamics import model
 from ecosieve.models.integrate import Status, simulate
-from ecosieve.models.populations.course import Protect
-from ecosieve.models.schedule import Change, Harvest, Hold, Pulse, Schedule
+from ecosieve.models.schedule import Change, Harvest, Hold, Protect, Pulse, Schedule
 
 LESLIE = np.array([[0, 1, 5], [0.3, 0, 0], [0, 0.5, 0]])
 
