@@ -42,7 +42,9 @@ class Ensemble:
         self.record: dict[str, Any] = json.loads(result.attrs["study"])
         self.web = Web.from_record(self.record["web"])
         self.study, self.obstacle = study, ""
-        if study is None:
+        if result.attrs.get("fresh_webs"):  # its recorded study is on the complete web
+            self.study, self.obstacle = None, "each member of this sweep has its own web."
+        elif study is None:
             try:
                 self.study = Study.from_result(result)
             except InputError as error:
@@ -66,7 +68,7 @@ class Ensemble:
     @cached_property
     def unfiltered(self) -> Study | None:
         """A study with the same prior, which a requirement written in Python does not prevent."""
-        return self._rebuilt(require={})
+        return None if self.result.attrs.get("fresh_webs") else self._rebuilt(require={})
 
     @cached_property
     def system(self) -> System | None:

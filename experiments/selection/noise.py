@@ -7,6 +7,7 @@ from scipy.special import stdtr
 
 # The chance of any false finding in one table. No analysis has more than ten tables.
 FALSE_ALARM = 0.001
+_ROUNDING = 1e-6
 
 
 class Estimate(NamedTuple):
@@ -80,7 +81,7 @@ def standing_out(shares: np.ndarray) -> np.ndarray:
     """Which columns average more than the typical column, beyond noise."""
     excess = shares - shares.mean(axis=1, keepdims=True)
     estimate = average(excess, np.sqrt((excess**2).mean()))
-    return real(estimate)[0] & (estimate.value > 0)
+    return real(estimate)[0] & (estimate.value > _ROUNDING)
 
 
 def evenly(count: int, most: int) -> np.ndarray:

@@ -34,7 +34,7 @@ def plot_interactions(source: Any, *, show: str = "mean") -> Figure:
     order = trophic_levels(web).round(6).argsort(kind="stable")
     matrix = matrix[np.ix_(order, order)]
 
-    side = float(np.clip(3.4 + 0.13 * count, 4.2, 12))
+    side = float(np.clip(3.4 + 0.13 * count, 4.2, 12) if count > 3 else 3.0)
     canvas, axes = style.figure(size=(side + 1.1, side))
     reach = float(np.abs(values).max()) or 1.0
     colours = scale.with_extremes(bad="white")
@@ -45,7 +45,7 @@ def plot_interactions(source: Any, *, show: str = "mean") -> Figure:
         for (row, column), value in np.ndenumerate(matrix):
             if value and np.isfinite(value):
                 ink = "white" if abs(value) > 0.55 * reach else style.INK
-                text = f"{value:.2f}" if 0.1 < reach < 100 else f"{value:.1g}"
+                text = f"{value:.2f}" if 0.1 < reach < 100 else f"{value:.2g}"
                 axes.text(column, row, text, ha="center", va="center", size=7, color=ink)
     if count <= _MOST_NAMES:
         names, size = (
@@ -107,9 +107,9 @@ def plot_eigenvalues(source: Any) -> Figure:
         # A few far-flung ones would shrink the rest to a dot.
         low, high = np.quantile(points.real, [0.01, 0.99])
         low, high, tall = min(low, 0), max(high, 0), np.quantile(np.abs(points.imag), 0.99)
-        margin = 0.08 * (high - low) or 0.1 * tall or 1.0
+        margin = max(0.08 * (high - low), 0.01 * tall) or 1.0
         axes.set(
-            xlim=(low - margin, high + margin), ylim=np.array([-1.15, 1.15]) * (tall or margin)
+            xlim=(low - margin, high + margin), ylim=np.array([-1.15, 1.15]) * max(tall, margin)
         )
         style.title(axes, heading)
     return canvas

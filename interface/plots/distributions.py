@@ -29,7 +29,7 @@ def plot_prior_accepted(
     found = compared(source)
     ensemble = found.ensemble
     places = _places(found, names or list(found.parameters.index[:most]))
-    columns = min(3, len(places))
+    columns = 2 if len(places) == 4 else min(3, len(places))
     rows = -(-len(places) // columns)
     canvas, grid = style.figure(rows, columns, size=(8, 0.5 + 1.65 * rows), squeeze=False)
     panels = list(grid.flat[: len(places)])

@@ -105,6 +105,7 @@ def plot_carriers(source: Any, *, most: int = 15) -> Figure:
         (found.mode_species, "share", "error", "Slowest to recover", "of the leading mode"),
     )
     panels = [choice for choice in choices if choice[1] in choice[0]]
+    panels = [choice for choice in panels if choice[0][choice[1]].any()] or panels
     if not panels:
         raise InputError("this result has no equilibria to plot.")
     height = 1.1 + _ROW * min(most, len(found.ensemble.web.species))

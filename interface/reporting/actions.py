@@ -33,22 +33,18 @@ def findings(subject: Subject) -> Iterator[Finding]:
     actions = list(answers.index.unique("action") if ranking is None else ranking.index)
     if ranking is not None and len(ranking) > 1:
         yield _best(forecast, ranking)
-    steps = json.loads(forecast.attrs["scenario"])["step"]
     for action in sorted(actions, key=lambda action: action == DO_NOTHING)[:_MOST_ACTIONS]:
         rows = answers.loc[action]
-        aimed = [
-            np.ravel(step.get("species", [])) for step in steps if step.get("action") == action
-        ]
-        others = rows[
-            ~rows.index.str.casefold().isin([str(x).casefold() for each in aimed for x in each])
-        ]
-        finding = _effects(action, others if len(others) else rows, forecast)
-        if (
-            action != DO_NOTHING
-            or len(actions) == 1
-            or rows[["increase", "decrease"]].max(axis=None) > _NOTABLE
-        ):
-            yield finding
+        at_rest = rows[["increase", "decrease"]].max(axis=None) < _NOTABLE
+        if not (action == DO_NOTHING and at_rest and len(actions) > 1):
+            others = rows[~rows.index.str.casefold().isin(_targets(forecast, action))]
+            yield _effects(action, others if len(others) else rows, forecast)
+
+
+def _targets(forecast: DataTree, action: str) -> list[str]:
+    """That a cull lowers the culled species is no finding."""
+    steps = [s for s in json.loads(forecast.attrs["scenario"])["step"] if s.get("action") == action]
+    return [str(name).casefold() for step in steps for name in np.ravel(step.get("species", []))]
 
 
 def _best(forecast: DataTree, ranking: pd.DataFrame) -> Finding:
@@ -66,37 +62,30 @@ def _best(forecast: DataTree, ranking: pd.DataFrame) -> Finding:
 
 
 def _effects(action: str, rows: Any, forecast: DataTree) -> Finding:
-    moves = []
-    for column, words in (("increase", "higher"), ("decrease", "lower")):
+    moves, chances = [], []
+    for column, verb in (("increase", "raises"), ("decrease", "lowers")):
         likely = rows[column][rows[column] >= _LIKELY].sort_values(ascending=False, kind="stable")
-        named = [f"{name} ({percent(chance)})" for name, chance in likely.head(_NAMED).items()]
-        named += [f"{len(likely) - _NAMED} more"] * (len(likely) > _NAMED)
-        moves += [f"{series(named)} {words}"] if named else []
+        shown = likely.head(_NAMED + (len(likely) == _NAMED + 1))
+        rest = [f"{len(likely) - len(shown)} others"] * (len(likely) > len(shown))
+        moves += [f"{verb} {series([*shown.index, *rest])}"] if len(likely) else []
+        chances += map(percent, shown)
     idle = action == DO_NOTHING
-    who, against = (
-        ("Doing nothing", "at the start") if idle else (f"“{action}”", "doing nothing does")
-    )
+    who, against = ("Doing nothing", "the start") if idle else (f"“{action}”", "doing nothing")
+    claim = f"{who} has no clear {'effect' if idle else 'side effect'}."
+    evidence = [f"Nothing moves the same way in {_LIKELY:.0%} of members."]
     if moves:
-        claim = f"{who} probably leaves {', and '.join(moves)} than {against}."
-    else:
-        claim = (
-            f"{who} has no clear side effect: none goes the same way in {_LIKELY:.0%} of members."
-        )
-    risks = []
-    loss = f"a loss of over {forecast.attrs['decline']:.0%}"
-    for column, harm in (
-        ("decline", loss),
-        ("extinction" if idle else "added_extinction", "dying out because of it"),
-    ):
-        worst = rows.loc[rows[column].idxmax()]
-        if worst[column] >= _NOTABLE:
-            risks.append(
-                f"The chance of {harm} is highest for {worst.name}, at {percent(worst[column])}."
-            )
-    evidence = " ".join(risks) or f"The chance of {loss} is below {_NOTABLE:.0%} for each."
+        claim = f"{who} probably {', and '.join(moves)}."
+        evidence = [f"Against {against}, it does so in {series(chances)} of members."]
+    harms = {
+        "decline": f"a loss of over {forecast.attrs['decline']:.0%}",
+        "extinction" if idle else "added_extinction": "dying out as a result",
+    }
+    for column, harm in harms.items():
+        if (chance := rows[column].max()) >= _NOTABLE:
+            evidence.append(f"Most at risk of {harm}: {rows[column].idxmax()} ({percent(chance)}).")
     if diverged := int(rows["diverged"].iloc[0]):
-        evidence += f" {diverged:,} members diverged, and count towards none of these chances."
-    return Finding("Forecast", claim, evidence)
+        evidence.append(f"{diverged:,} members diverged, and count towards none of these chances.")
+    return Finding("Forecast", claim, " ".join(evidence))
 
 
 def blocks(subject: Subject) -> Iterator[Block]:

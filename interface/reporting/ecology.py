@@ -105,7 +105,7 @@ def patterns(subject: Subject) -> Iterator[Block]:
         "being tied to each other."
     )
     if subject.is_community:
-        caption = "Where in the web links change. A dot marks one that shifts no more than noise."
+        caption = "Where in the web links change. A dot marks one that is fixed, or within noise."
         yield Picture(plot_interactions(found, show="shift"), caption)
         caption = (
             "Mean shifts of pools, with their sizes in brackets. A meal is filed under its "

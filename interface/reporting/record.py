@@ -45,6 +45,7 @@ def assumptions(subject: Subject) -> Iterator[Block]:
     ensemble = subject.ensemble
     settings = [f"{key} = {value}" for key, value in list(ensemble.record["model"].items())[1:]]
     lines = [f"The model is {subject.model}{f', with {series(settings)}' if settings else ''}."]
+    lines += _equation(subject)
     if ensemble.demands:
         lines.append(f"A parameter set is kept only if it is {series(ensemble.demands)}.")
     else:
@@ -53,7 +54,6 @@ def assumptions(subject: Subject) -> Iterator[Block]:
     lines += [
         f"Required, as {key}: {value}." for key, value in given if isinstance(value, dict | list)
     ]
-    lines += _equation(subject)
     if "stable" in ensemble.demands:
         lines.append("Stable means recovery from small disturbances; large ones may still do harm.")
     if not ensemble.has_data:

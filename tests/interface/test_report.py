@@ -1,0 +1,214 @@
+import base64
+import csv
+import io
+import re
+import shutil
+import sys
+import tomllib
+from html import escape, unescape
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from known_selection import HOSTILE, one_way_harm
+
+from ecosieve.data.results import load_result, save_result
+from ecosieve.experiments import explain, project
+from ecosieve.inference import Study, fit, sample
+from ecosieve.inference.study_file import build_study
+from ecosieve.interface import cli, plots, report
+from ecosieve.models.errors import InputError
+from ecosieve.models.web import Meal, Web
+
+COD, FORMULA, MATHS, SCRIPT = HOSTILE
+SCENARIO = {
+    "duration": 5,
+    "objective": {"species": [MATHS]},
+    "step": [{"action": "<i>Cull</i>", "do": "remove", "species": SCRIPT}],
+}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """A result, its forecast and their report, for a food chain with awkward names."""
+    folder = tmp_path_factory.mktemp("report")
+    web = Web.from_meals(HOSTILE, [Meal(0, 1), Meal(1, 2), Meal(2, 3)])
+    result = sample(Study(web), 1000, seed=1, cores=1)
+    save_result(result, folder / "chain.nc")
+    save_result(project(result, SCENARIO, cores=1), folder / "forecast.nc")
+    report(folder / "chain.nc", folder / "report.html", forecast=folder / "forecast.nc", cores=1)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def html(folder):
+    return (folder / "report.html").read_text("utf-8")
+
+
+@pytest.fixture
+def run(monkeypatch, capsys):
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["ecosieve", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            cli.main()
+        return ended.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_it_opens_with_trust_and_findings_and_ends_with_the_record(html):
+    landmarks = [
+        "The computation can be trusted",
+        "the best choice is",
+        "Persistence here",
+        "<h2>Forecast</h2>",
+        "<h2>Prior against accepted</h2>",
+        "<h2>Assumptions</h2>",
+        "a consumer can live without food",
+        "<h2>Methods</h2>",
+        "doi:10.1111/cobi.12798",
+        "<h2>Running it again</h2>",
+    ]
+    assert sorted(landmarks, key=html.index) == landmarks
+
+
+def test_removing_the_top_predator_is_said_to_free_its_prey(html):
+    assert f"“<i>Cull</i>” probably raises {MATHS}" in unescape(html)
+
+
+def test_names_stay_text_in_the_page_and_in_every_plot(html):
+    assert "<b>" not in html
+    assert "<i>" not in html
+    assert html.count("</script>") == 1
+    assert escape(COD) in html
+    drawings = re.findall(r"data:image/svg\+xml;base64,([^\"]+)", html)
+    assert len(drawings) == html.count("<figure>") >= 10
+    texts = [
+        "".join(node.itertext())
+        for drawing in drawings
+        for node in ElementTree.fromstring(base64.b64decode(drawing)).findall(".//{*}text")
+    ]
+    assert set(HOSTILE) <= set(texts)
+    assert not any("\\$" in text for text in texts)
+
+
+def test_the_study_in_the_report_draws_the_same_members(html, folder):
+    blocks = [unescape(code) for code in re.findall(r"<code>(.*?)</code>", html, re.DOTALL)]
+    [text] = [block for block in blocks if block.startswith("# ecosieve sample")]
+    assert "--members 1000 --chains 4 --seed 1" in text
+    again = sample(build_study(tomllib.loads(text), folder), 1000, seed=1, cores=1)
+    [scenario] = [block for block in blocks if block.startswith("duration")]
+    assert project(again, tomllib.loads(scenario), cores=1)["predictions"].equals(
+        load_result(folder / "forecast.nc")["predictions"]
+    )
+
+
+def test_in_a_browser(folder):
+    browser_path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
+    if not browser_path:
+        pytest.skip("needs a browser: install Chromium")
+    from playwright.sync_api import sync_playwright
+
+    address, problems, requests = (folder / "report.html").as_uri(), [], []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=browser_path)
+        page = browser.new_page(viewport={"width": 360, "height": 740}, offline=True)
+        page.on("console", lambda message: problems.append(message.text))
+        page.on("pageerror", lambda error: problems.append(str(error)))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(address, timeout=120_000)
+
+        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+        page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        claim = page.locator(".claim").first.bounding_box()
+        assert claim["width"] > 300
+        assert claim["y"] < 740
+
+        table = page.locator("details", has_text="Every parameter")
+        shifts = table.locator("tbody td:nth-child(4)")
+        for rising in (True, False):
+            table.get_by_role("button", name="shift").click()
+            shown = [
+                float(text.replace("\N{MINUS SIGN}", "-")) for text in shifts.all_inner_texts()
+            ]
+            assert shown == sorted(shown, reverse=not rising)
+            assert min(shown) < 0 < max(shown)
+        estimates = page.locator("details", has_text="Every estimate")
+        estimates.get_by_label("Filter rows").fill("LEADING")
+        assert estimates.locator("tbody tr:visible").count() == 1
+        browser.close()
+    assert problems == []
+    assert [url for url in requests if not url.startswith("data:")] == [address]
+
+
+def test_a_forecast_of_another_result_is_refused(folder, tmp_path, run):
+    save_result(sample(one_way_harm(), 20, seed=2, cores=1), tmp_path / "other.nc")
+    output = tmp_path / "report.html"
+    status, _, said = run("report", tmp_path / "other.nc", folder / "forecast.nc", "-o", output)
+    assert status == 2
+    assert "forecast.nc: belongs to another result" in said
+    with pytest.raises(InputError, match="is a forecast"):
+        report(folder / "forecast.nc", output)
+    with pytest.raises(InputError, match="is not a forecast"):
+        report(folder / "chain.nc", output, forecast=tmp_path / "other.nc")
+    with pytest.raises(InputError, match="is an input"):
+        report(folder / "chain.nc", folder / "chain.nc")
+    assert not output.exists()
+
+
+def test_a_run_that_found_nothing_is_reported_as_such(tmp_path, run):
+    hopeless = one_way_harm(priors={"growth": {"Vole": "Uniform(-2, -1)"}})
+    result = sample(hopeless, 20, seed=3, method="rejection", max_seconds=1e-9, cores=1)
+    save_result(result, tmp_path / "none.nc")
+    status, *_ = run("report", tmp_path / "none.nc", "-o", tmp_path / "report.html")
+    html = (tmp_path / "report.html").read_text("utf-8")
+    assert status == 1
+    assert "Do not rely on this run" in html
+    assert "No parameter set met the requirements" in html
+    assert "limited most by Vole" in html
+
+
+def test_explain_and_learn_keep_names_as_text(folder, tmp_path, run):
+    status, printed, _ = run("explain", folder / "chain.nc", "--table", "limiting", "--csv")
+    assert status == 0
+    names = {row["species"] for row in csv.DictReader(io.StringIO(printed))}
+    assert names == {COD, f"'{FORMULA}", MATHS, SCRIPT}
+    status, printed, _ = run("explain", folder / "chain.nc", "--no-split")
+    assert (status, printed.startswith("Persistence here"), COD in printed) == (0, True, True)
+    status, printed, _ = run(
+        "learn", folder / "chain.nc", "-o", tmp_path / "new.toml", "--draws", 500
+    )
+    assert (status, "new study" in printed) == (0, True)
+    assert (
+        tuple(tomllib.loads((tmp_path / "new.toml").read_text("utf-8"))["priors"]["growth"])
+        == HOSTILE
+    )
+
+
+def test_plots_show_the_numbers_and_leave_pyplot_alone():
+    from matplotlib import pyplot
+
+    found = explain(sample(one_way_harm(), 1000, seed=4, cores=1), split=False)
+    matrix = plots.plot_interactions(found).axes[0].images[0].get_array().filled(np.nan)
+    assert matrix == pytest.approx(
+        np.array([[-1 / 2, -1 / 3], [np.nan, -1]]), abs=0.04, nan_ok=True
+    )
+    bars = [bar.get_width() for bar in plots.plot_shifts(found).axes[0].patches]
+    assert bars == pytest.approx(found.parameters["shift"].to_list())
+    *_, accepted = plots.plot_prior_accepted(found, ["growth[Vole]"]).axes[0].lines
+    assert np.interp(0.5, *accepted.get_data()) == pytest.approx(1, abs=0.2)
+    assert len(plots.plot_pairs(found).axes) == 6
+    assert pyplot.get_fignums() == []
+    with pytest.raises(InputError, match="Did you mean"):
+        plots.plot_prior_accepted(found, ["growth[vol]"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["lynx_hare.toml", "island_biomass.toml"])
+def test_a_fit_is_drawn_over_its_data(name, reference_inputs, tmp_path):
+    report(fit(reference_inputs / name, 400, seed=5), tmp_path / "report.html")
+    html = unescape((tmp_path / "report.html").read_text("utf-8"))
+    assert "<h2>Fit to the data</h2>" in html
+    assert "measurements lie within the fit's 90% band" in html
+    assert "The data " in html
