@@ -76,6 +76,7 @@ class _Everything(NamedTuple):
     points: np.ndarray
     expected: np.ndarray
     stretch: np.ndarray
+    sloped: np.ndarray  # whether the gradient is wanted
 
 
 class Density:
@@ -85,13 +86,12 @@ class Density:
         self.size = len(unknowns)
         widths = (len(unknowns.terms), unknowns.size, len(likelihood.measured.level))
         room = [np.empty((2, width)) for width in widths]
-        self._everything = _Everything(
-            unknowns.coordinates, likelihood.plan(), likelihood.measured, *room, np.empty(self.size)
-        )
-        self._words, self._buffer = packed(self._everything), np.empty((3, self.size))
-        self.address, self.data_address = _compiled(self._everything), self._words.ctypes.data
-        self._function = _CALLABLE(self.address)
-        self._arguments = (self.size, *(row.ctypes.data for row in self._buffer), self.data_address)
+        self.sloped = np.ones(1, np.int64)
+        parts = unknowns.coordinates, likelihood.plan(), likelihood.measured
+        self._everything = _Everything(*parts, *room, np.empty(self.size), self.sloped)
+        self.address, self.words = _compiled(self._everything), packed(self._everything)
+        self._function, self._buffer = _CALLABLE(self.address), np.empty((3, self.size))
+        self._arguments = self.size, *(each.ctypes.data for each in (*self._buffer, self.words))
 
     def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]:
         """The log density and its gradient; minus infinity where the model has no solution."""
@@ -117,18 +117,22 @@ def _log_posterior(example: _Everything) -> Callable[..., int]:
     forward, backward, unpack = module.forward, module.backward, unpacker(example)
 
     def log_posterior(size: Any, at: Any, slopes: Any, out: Any, data: Any) -> int:
-        coordinates, plan, measured, values, points, expected, stretch = unpack(data)
+        coordinates, plan, measured, values, points, expected, stretch, sloped = unpack(data)
         position, gradient = carray(at, stretch.shape), carray(slopes, stretch.shape)
+        out[0] = -np.inf
         total = place(coordinates, position, values[0], stretch, points[0], gradient)
         if not (abs(total) < np.inf and forward(plan, points[0], expected[0])):
             return _FAILED
-        total += _log_likelihood(measured, points, expected)
-        backward(plan, points[0], expected[1], points[1])
-        carry_back(coordinates, values[0], stretch, points[1], values[1], gradient)
+        total = check = total + _log_likelihood(measured, points, expected)
+        if sloped[0]:
+            backward(plan, points[0], expected[1], points[1])
+            carry_back(coordinates, values[0], stretch, points[1], values[1], gradient)
+            for slope in gradient:
+                check += slope
+        if not abs(check) < np.inf:
+            return _FAILED
         out[0] = total
-        for slope in gradient:
-            total += slope
-        return 0 if abs(total) < np.inf else _FAILED
+        return 0
 
     return log_posterior
 

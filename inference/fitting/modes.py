@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .nuts import Trace
+from .chains import Trace
 
 _NEGLIGIBLE = 8.0  # a difference in log mass
 

@@ -3,18 +3,18 @@
 import inspect
 import threading
 import warnings
-from dataclasses import dataclass, field, fields
+from dataclasses import fields
 from functools import cache
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow
 from numba import types
 
 from ...models.compiled import address_of
-from .density import FLOATS, Density, Likelihood
-from .unknowns import Unknowns
+from .chains import Chain, Trace
+from .density import FLOATS, Density
 
 with warnings.catch_warnings(action="ignore"):  # it imports ArviZ 0.23, which announces ArviZ 1
     import nutpie
@@ -33,56 +33,13 @@ _STATISTICS = {
 _POLL_SECONDS = 0.1
 
 
-class Effort(NamedTuple):
-    """How long a chain runs, and how carefully it steps."""
-
-    tune: int
-    draws: int
-    acceptance: float
-
-
-@dataclass(frozen=True)
-class Trace:
-    """A chain's draws after tuning."""
-
-    positions: np.ndarray
-    statistics: dict[str, np.ndarray]
-
-    def __getitem__(self, rows: Any) -> "Trace":
-        statistics = {name: each[rows] for name, each in self.statistics.items()}
-        return Trace(self.positions[rows], statistics)
-
-    def __len__(self) -> int:
-        return len(self.positions)
-
-
-@dataclass
-class Chain:
-    """Setting `stop` from another thread ends `run` early, and leaves what exists in `trace`."""
-
-    unknowns: Unknowns
-    likelihood: Likelihood
-    start: np.ndarray
-    effort: Effort
-    seed: int
-    stop: bool = False
-    running: bool = False
-    trace: Trace | None = field(default=None, repr=False)
-
-    def run(self) -> Trace | None:
-        self.running = True
-        try:
-            self.trace = None if self.stop else _read(self._sample(), len(self.unknowns))
-        finally:
-            self.running = False
-        return self.trace
-
-    def _sample(self) -> Any:
+class NutsChain(Chain):
+    def sample(self, density: Density) -> Trace | None:
         low_rank: dict[str, Any] = {"low_rank_modified_mass_matrix": True}
         if "adaptation" in inspect.signature(nutpie.sample).parameters:
             low_rank = {"adaptation": "low_rank"}
         sampler: Any = nutpie.sample(
-            _as_model(Density(self.unknowns, self.likelihood), self.start),
+            _as_model(density, self.start),
             draws=self.effort.draws,
             tune=self.effort.tune,
             target_accept=self.effort.acceptance,
@@ -96,21 +53,21 @@ class Chain:
         )
         while not self.stop:
             try:
-                return sampler.wait(timeout=_POLL_SECONDS)
+                return _read(sampler.wait(timeout=_POLL_SECONDS), density.size)
             except TimeoutError:
                 continue
-        return sampler.abort()
+        return _read(sampler.abort(), density.size)
 
 
 def _as_model(density: Density, start: np.ndarray) -> Any:
-    """What `nutpie.compile_pymc_model` would return, without the half minute that it takes."""
+    """What `nutpie.compile_pymc_model` would return, without compiling anything."""
     size = density.size
     with _ONE_AT_A_TIME:
         expand = SimpleNamespace(address=_copier())
     given = {
         "compiled_logp_func": density,
         "compiled_expand_func": expand,
-        "user_data": SimpleNamespace(ctypes=SimpleNamespace(data=density.data_address)),
+        "user_data": density.words,
         "initial_point_func": lambda _: start.copy(),
         "n_expanded": size,
         "_n_dim": size,

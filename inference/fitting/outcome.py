@@ -33,7 +33,7 @@ def fit_by_nuts(data: SmoothData, study: Study, run: Run) -> xr.DataTree:
         progress.update("Finding starts")
         rng = stream(run.seed, _START_STREAM)
         starts = find_starts(unknowns, likelihood, data.approach(study), run.chains, rng)
-        posterior = Rounds(study, unknowns, likelihood, run).sample(starts, progress)
+        posterior = Rounds(study, unknowns, likelihood, run, progress).sample(starts)
         return _result(data, study, unknowns, likelihood, posterior, run.seed)
 
 
@@ -58,7 +58,7 @@ def _result(
         study,
         members,
         chains,
-        method="nuts",
+        method=found.method,
         seed=seed,
         converged=not warnings,
         notes=[*found.notes, *left_at_prior(unknowns.names, prior, values)],

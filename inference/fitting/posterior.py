@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from math import ceil
 
 import numpy as np
@@ -15,16 +16,22 @@ from ..progress import Progress
 from ..random import stream
 from ..requirement import winnow
 from ..study import Study
+from .chains import Chain, Effort, Trace
 from .density import Likelihood
+from .jumps import JumpingChain, Mixture, fit_mixture
 from .modes import Mode, describe, modes_of
-from .nuts import Chain, Effort, Trace
+from .nuts import NutsChain
 from .unknowns import Unknowns
 
 DIVERGENT = 0.01  # the share of divergent steps above which a fit is not trusted
 _ACCEPTANCES = (0.8, 0.95, 0.99)
-_ROUNDS = 5
+_ROUNDS = 7
+_MOST_TO_JUMP = 40  # unknowns; beyond that, a jump is hardly ever taken
+_LESSONS = (0.5, 0.5, 0.7, 1.0, 1.0, 1.0)  # the density's power in runs that improve the mixture
+_LESSON = 400  # draws
 _FEWEST_DRAWS = 250
-_MOST_WORK = 2e9  # gradients times measurements in a round: some ten minutes
+_MOST_WORK = 1e9  # gradients times measurements in a round: some five minutes
+_OVERHEAD = 300  # what a gradient costs anyway, in measurements
 _MOST_NUMBERS = 4e7  # in a round's traces
 _CHAIN_STREAM = 1
 
@@ -38,6 +45,7 @@ class Posterior:
     divergences: int
     steps: int  # draws made, before any were filtered or thinned out
     kept: float  # the share of them that met the requirements
+    method: str
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -47,18 +55,23 @@ class Posterior:
 
 
 class Rounds:
-    def __init__(self, study: Study, unknowns: Unknowns, likelihood: Likelihood, run: Run) -> None:
+    def __init__(
+        self, study: Study, unknowns: Unknowns, likelihood: Likelihood, run: Run, progress: Progress
+    ) -> None:
         self.study, self.unknowns, self.likelihood, self.run = study, unknowns, likelihood, run
         self.wanted = run.members // run.chains
         self.chains: list[Chain] = []
         self.latest: Posterior | None = None
         self.notes: list[str] = []
+        self.pool, self.progress, self.streams = Pool(run.cores, run.scheduler), progress, 0
+        self.mixture: Mixture | None = None
+        self.visited: list[np.ndarray] = []
 
-    def sample(self, starts: Sequence[np.ndarray], progress: Progress) -> Posterior:
+    def sample(self, starts: Sequence[np.ndarray]) -> Posterior:
         """After Ctrl-C, whatever exists. If nothing does yet, the interrupt goes on."""
-        with Pool(self.run.cores, self.run.scheduler) as pool:
+        with self.pool:
             try:
-                self._rounds(list(starts), pool, progress)
+                self._rounds(list(starts))
             except KeyboardInterrupt:
                 if traces := self._stop():
                     self.latest = self.latest or self._judge(traces)
@@ -74,43 +87,90 @@ class Rounds:
         self.latest.notes += self.notes
         return self.latest
 
-    def _rounds(self, starts: list[np.ndarray], pool: Pool, progress: Progress) -> None:
+    def _rounds(self, starts: list[np.ndarray]) -> None:
         tune = min(400 + 2 * len(self.unknowns), 1000)
         effort = Effort(tune, max(self.wanted, _FEWEST_DRAWS), _ACCEPTANCES[0])
-        for attempt in range(_ROUNDS):
-            traces = self._run(starts, effort, attempt, pool, progress)
+        for _ in range(_ROUNDS):
+            traces = self._run(starts, effort)
             self.latest = found = self._judge(traces)
-            starts = [trace.positions[-1].copy() for trace in traces]
-            best, *others = modes_of(traces)
+            best, *others = modes = modes_of(traces)
             if others:
-                found.warnings.insert(0, _several_modes([best, *others]))
+                found.warnings.insert(0, _several_modes(modes))
             if not found.warnings:
                 return
+            starts = [trace.positions[-1].copy() for trace in traces]
             if lost := [mode for mode in others if mode.negligible(best)]:
                 for k in (k for mode in lost for k in mode.chains):
-                    starts[k] = traces[best.chains[0]].positions[k % len(traces[0])].copy()
+                    starts[k] = traces[best.chains[0]].positions[k % effort.draws].copy()
                 self.notes.append(
                     f"Restarted {' and '.join(map(describe, lost))}: a mode of negligible mass "
                     f"beside that of {describe(best)}."
                 )
-            elif (others and attempt) or (harder := self._harder(effort, found, traces)) == effort:
+            elif trouble := self._calls_for_jumps(found, modes):
+                self.notes.append(
+                    f"{trouble} So it was followed by Metropolis jumps, which visit each part of the posterior in proportion to its mass."
+                )
+                starts = self._learn_to_jump(traces)
+                effort = effort._replace(draws=max(effort.draws, 4 * self.wanted))
+            elif (harder := self._harder(effort, found, traces)) == effort or (
+                others and not self.mixture
+            ):
                 return
             else:
                 effort = harder
+                if self.mixture:
+                    self._refit(traces)
 
-    def _run(
-        self, starts: list[np.ndarray], effort: Effort, attempt: int, pool: Pool, progress: Progress
-    ) -> list[Trace]:
-        seeds = stream(self.run.seed, _CHAIN_STREAM, attempt).integers(2**63, size=len(starts))
+    def _calls_for_jumps(self, found: Posterior, modes: list[Mode]) -> str:
+        """What went wrong with NUTS, if it is something that longer chains are slow to mend."""
+        if self.mixture or len(self.unknowns) > _MOST_TO_JUMP:
+            return ""
+        if len(modes) > 1:
+            return (
+                f"NUTS settled in {len(modes)} different modes: {'; '.join(map(describe, modes))}."
+            )
+        if found.divergences > DIVERGENT * found.steps:
+            return f"NUTS diverged in {found.divergences:,} of {found.steps:,} steps."
+        if len(found.traces[0]) and found.convergence.ess < 0.15 * len(found.positions):
+            return f"NUTS mixed slowly in {found.convergence.worst}."
+        return ""
+
+    def _learn_to_jump(self, traces: list[Trace]) -> list[np.ndarray]:
+        for power in _LESSONS:
+            self._refit(traces)
+            traces = self._run(
+                [trace.positions[-1] for trace in traces], Effort(0, _LESSON, 0), power
+            )
+        self._refit(traces)
+        return [trace.positions[-1] for trace in traces]
+
+    def _refit(self, traces: list[Trace]) -> None:
+        """Earlier draws keep a share, so that no mode is forgotten."""
+        positions, rng = np.concatenate([each.positions for each in traces]), self._stream()
+        self.visited.append(rng.permutation(positions)[: _LESSON * (1 + len(self.visited))])
+        self.mixture = fit_mixture(
+            np.concatenate([*self.visited, positions[:: -(-len(positions) // 2000)]]), rng
+        )
+
+    def _stream(self) -> np.random.Generator:
+        self.streams += 1
+        return stream(self.run.seed, _CHAIN_STREAM, self.streams)
+
+    def _run(self, starts: list[np.ndarray], effort: Effort, power: float = 1.0) -> list[Trace]:
+        kind = (
+            partial(JumpingChain, mixture=self.mixture, power=power) if self.mixture else NutsChain
+        )
         self.chains = [
-            Chain(self.unknowns, self.likelihood, start, effort, int(seed))
-            for start, seed in zip(starts, seeds, strict=True)
+            kind(self.unknowns, self.likelihood, start, effort, int(seed))
+            for start, seed in zip(
+                starts, self._stream().integers(2**63, size=len(starts)), strict=True
+            )
         ]
-        task = f"Round {attempt + 1}: {len(starts)} chains of {effort.draws:,} draws"
-        progress.update(task, 0.0)
-        for k, trace in enumerate(pool.map(Chain.run, zip(self.chains))):
+        task = f"{'Jumping' if self.mixture else 'NUTS'}, {len(starts)} chains of {effort.draws:,} draws"
+        self.progress.update(task, 0.0)
+        for k, trace in enumerate(self.pool.map(Chain.run, zip(self.chains))):
             self.chains[k].trace = trace
-            progress.update(task, (k + 1) / len(starts))
+            self.progress.update(task, (k + 1) / len(starts))
         return [chain.trace for chain in self.chains if chain.trace]
 
     def _stop(self) -> list[Trace]:
@@ -133,7 +193,12 @@ class Rounds:
         steps = sum(map(len, traces))
         divergences = sum(int(trace.statistics["diverging"].sum()) for trace in traces)
         found = Posterior(
-            chosen, self._assess(chosen), divergences, steps, sum(map(len, met)) / steps
+            chosen,
+            self._assess(chosen),
+            divergences,
+            steps,
+            sum(map(len, met)) / steps,
+            "nuts and jumps" if self.mixture else "nuts",
         )
         if length < min(self.wanted, *map(len, traces)):
             names = " and ".join(requirement.name for requirement in self.study.requirements)
@@ -186,9 +251,9 @@ class Rounds:
             factor = 1.5 * self.wanted / effort.draws / max(found.kept, 1 / found.steps)
         if length and not found.convergence.converged:
             shortfall = 0.7 * length * len(traces) / max(found.convergence.ess, 1.0)
-            factor *= float(np.clip(np.nan_to_num(shortfall), 2, 8))
+            factor *= float(np.clip(np.nan_to_num(shortfall), 2, 4))
         gradients = sum(float(trace.statistics["n_steps"].sum()) for trace in traces)
-        work = gradients * (len(self.likelihood.measured.level) + len(self.unknowns))
+        work = gradients * (len(self.likelihood.measured.level) + _OVERHEAD)
         room = min(_MOST_WORK / work, _MOST_NUMBERS / (found.steps * (len(self.unknowns) + 20)))
         if room < 1.5 or (factor > 4 * room and length < self.wanted) or not found.kept:
             return effort

@@ -15,7 +15,6 @@ from ...models.errors import InputError
 from .density import Density, Likelihood
 from .unknowns import Unknowns
 
-_SEARCHES = 8
 _CONTENDS = 8.0  # how far below the best a mode's log density may lie, and still get a chain
 
 
@@ -33,6 +32,7 @@ def find_starts(
     approach: Approach,
     chains: int,
     rng: np.random.Generator,
+    searches: int = 8,
 ) -> list[np.ndarray]:
     """A position for each chain."""
     whole, matching = (Density(unknowns, each) for each in (likelihood, approach.matching))
@@ -41,12 +41,12 @@ def find_starts(
     guessed = ~np.isnan(guesses)
     known = unknowns.locate(np.nan_to_num(guesses))[0]
     calm = np.where(guessed, known, _calm(unknowns))
-    drawn = unknowns.locate(unknowns.draw(rng, _SEARCHES))
+    drawn = unknowns.locate(unknowns.draw(rng, searches))
 
     modes = []
-    for search in range(_SEARCHES):
+    for search in range(searches):
         position = drawn[search] if search else calm
-        if search < _SEARCHES // 2:
+        if search < searches / 2:
             position = _climb(matching, _rescue(matching, position, calm), 60)
         position = np.where(guessed, known, position)
         for density in stretches if search % 4 else ():
