@@ -18,7 +18,7 @@ EXPERIMENTS: dict[str, str] = {
     "ecovirtual-may": "May's stable share against species and against connectance",
     "mazza-bizeul-najim": "Feasibility switches on at alpha = sqrt(2 ln S)",
     "mazza-clenet": "Survivors in a globally stable community",
-    "mazza-climate": "Diversity against the amplitude of temperature, in a consumer-resource web",
+    "mazza-climate": "Consumers' diversity against the amplitude of temperature (minutes)",
     "mazza-consumer": "Two producers and a consumer",
     "mazza-dalmedigos-bunin": "Fixed points, persistent dynamics and unbounded growth",
     "mazza-feasibility": "The feasible share against size, for six kinds of web",

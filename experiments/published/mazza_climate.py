@@ -29,7 +29,7 @@ _MONTHS = np.linspace(0, PERIOD, 12, endpoint=False)
 
 def experiment(run: Run) -> Outcome:
     amplitudes = run.pick(quick=[0, 10, 30], full=[0, 2.5, 5, 7.5, 10, 12.5, 15, 20, 25, 30])
-    years, draws = run.pick(quick=25, full=150), run.draws(quick=4, full=100)
+    years, draws = run.pick(quick=25, full=150), run.draws(quick=4, full=40)
     # The same webs meet every climate, so that differences are not luck.
     tasks = (
         (kind, amplitude, years, min(_BATCH, draws - first), run.rng(first))
