@@ -26,3 +26,11 @@ def reference_inputs(public_data):
     if not folder.is_dir():
         pytest.skip("needs the reference inputs beside the public data sets")
     return folder
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("ECOSIEVE_NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"nothing may be skipped: {report.longrepr}"
+    return report

@@ -1,0 +1,43 @@
+PYTHON ?= python3
+WORKERS ?= auto
+BIN := .venv/bin
+
+.PHONY: demo test docs verify check benchmark
+
+demo: .venv/installed
+	mkdir -p demo
+	$(BIN)/ecosieve sample example:island -o demo/island.nc --seed 1
+	$(BIN)/ecosieve summary demo/island.nc
+	$(BIN)/ecosieve report demo/island.nc -o demo/island.html
+
+test: .venv/installed-test
+	$(BIN)/pytest -n $(WORKERS)
+
+# Every command and code block in the README and the docs.
+docs: .venv/installed-test
+	$(BIN)/pytest -n $(WORKERS) -m docs
+
+# Slow checks against theory.
+verify: .venv/installed-test
+	$(BIN)/pytest -n $(WORKERS) -m slow
+
+check: .venv/installed-test .venv/installed-check
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pyright --pythonpath $(BIN)/python
+
+benchmark: .venv/installed-benchmark
+	for script in $(filter-out %/common.py %/all_webs.py,$(wildcard benchmarks/*.py)); do \
+		echo "$$script" && $(BIN)/python $$script || exit 1; \
+	done
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@
