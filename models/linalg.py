@@ -15,6 +15,7 @@ from numba.extending import get_cython_function_address, intrinsic
 from .compiled import inner, kernel
 
 LANES = 8
+_PANEL = 4  # columns that are eliminated in one pass over the rest
 _LARGE = 200  # species from which LAPACK's blocked inverse is the faster
 
 
@@ -27,31 +28,51 @@ def padded(rows: int, columns: int) -> np.ndarray:
     return room[start : start + rows * width].reshape((rows, width))
 
 
-def _add_row(_: Any, target: Any, i: Any, factor: Any, source: Any, k: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        vector = ir.VectorType(ir.DoubleType(), LANES)
-        to = context.make_array(target)(context, builder, arguments[0])
-        of = context.make_array(source)(context, builder, arguments[3])
-        width = builder.extract_value(to.shape, 1)
-        to_row, of_row = (
-            builder.bitcast(builder.gep(array.data, [builder.mul(row, width)]), vector.as_pointer())
-            for array, row in ((to, arguments[1]), (of, arguments[4]))
-        )
-        spread: Any = ir.Constant(vector, ir.Undefined)
-        for lane in range(LANES):
-            spread = builder.insert_element(spread, arguments[2], ir.IntType(32)(lane))
-        with cgutils.for_range(builder, builder.udiv(width, width.type(LANES))) as loop:
-            here = builder.gep(to_row, [loop.index])
-            term = builder.load(builder.gep(of_row, [loop.index]), align=8)
-            term = builder.fmul(spread, term, flags=["contract"])
-            total = builder.fadd(builder.load(here, align=8), term, flags=["contract"])
-            builder.store(total, here, align=8)
+def _adding(lanes: int) -> Callable[..., None]:
+    """`target[i, start:stop] += sum(factors[p] * source[k + p, start:stop])`, by vectors."""
 
-    return types.void(target, types.int64, types.float64, source, types.int64), emit
+    def typed(
+        _: Any, target: Any, i: Any, factors: Any, source: Any, k: Any, start: Any, stop: Any
+    ) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+            to, row, weights, of, first, begin, end = arguments
+            to, of = (
+                context.make_array(kind)(context, builder, array)
+                for kind, array in ((target, to), (source, of))
+            )
+            width, vector = (
+                builder.extract_value(to.shape, 1),
+                ir.VectorType(ir.DoubleType(), lanes),
+            )
+
+            def at(array: Any, row: Any, column: Any) -> Any:
+                entry = builder.gep(array.data, [builder.add(builder.mul(row, width), column)])
+                return builder.bitcast(entry, vector.as_pointer())
+
+            with cgutils.for_range_slice(builder, begin, end, width.type(lanes)) as (column, _):
+                total = builder.load(here := at(to, row, column), align=8)
+                for p, weight in enumerate(cgutils.unpack_tuple(builder, weights)):
+                    spread: Any = ir.Constant(vector, ir.Undefined)
+                    for lane in range(lanes):
+                        spread = builder.insert_element(spread, weight, ir.IntType(32)(lane))
+                    term = builder.load(at(of, builder.add(first, first.type(p)), column), align=8)
+                    term = builder.fmul(spread, term, flags=["contract"])
+                    total = builder.fadd(total, term, flags=["contract"])
+                builder.store(total, here, align=8)
+
+        whole = types.int64
+        return types.void(target, whole, factors, source, whole, whole, whole), emit
+
+    return intrinsic(typed)  # pyright: ignore
 
 
-add_row: Callable[[np.ndarray, int, float, np.ndarray, int], None] = intrinsic(_add_row)  # pyright: ignore
-"""`target[i] += factor * source[k]`, for `padded` arrays of one width."""
+_add_wide, _add_narrow = _adding(LANES), _adding(_PANEL)
+
+
+@inner
+def add_row(target: np.ndarray, i: int, factor: float, source: np.ndarray, k: int) -> None:
+    """`target[i] += factor * source[k]`, for `padded` arrays of one width."""
+    _add_wide(target, i, (float(factor),), source, k, 0, target.shape[1])
 
 
 def _bind(library: str, name: str, arguments: int) -> Any:
@@ -124,19 +145,42 @@ def _pivot(matrix: np.ndarray, k: int) -> int:
 
 @inner
 def eliminate(matrix: np.ndarray) -> float:
-    """Make a `padded` matrix upper triangular. Returns its determinant's sign, 0 if singular."""
-    sign = 1.0
-    for k in range(matrix.shape[0]):
-        if _pivot(matrix, k) != k:
-            sign = -sign
-        if not 0 < abs(matrix[k, k]) < np.inf:
-            return 0.0
-        sign *= np.sign(matrix[k, k])
-        reciprocal = -1 / matrix[k, k]
-        for i in range(k + 1, matrix.shape[0]):
-            if matrix[i, k] != 0:
-                add_row(matrix, i, matrix[i, k] * reciprocal, matrix, k)
+    """Make a `padded` matrix upper triangular. Returns its determinant's sign, 0 if singular.
+
+    What is left below the diagonal means nothing.
+    """
+    sign, (size, width) = 1.0, matrix.shape
+    for first in range(0, size, _PANEL):
+        rest = first + _PANEL
+        stop = rest if rest <= size else width
+        for k in range(first, min(rest, size)):
+            if _pivot(matrix, k) != k:
+                sign = -sign
+            if not 0 < abs(matrix[k, k]) < np.inf:
+                return 0.0
+            sign *= np.sign(matrix[k, k])
+            reciprocal = -1 / matrix[k, k]
+            # Within the panel, a row gathers the multiples of the pivots' rows that it is due.
+            for i in range(k + 1, size):
+                factor = matrix[i, k] * reciprocal
+                _add_narrow(matrix, i, (factor,), matrix, k, first, stop)
+                matrix[i, k] = factor
+        if rest <= size:
+            _clear_panel(matrix, first)
     return sign
+
+
+@inner
+def _clear_panel(matrix: np.ndarray, k: int) -> None:
+    """Add those multiples, right of the panel. The pivots' own rows change last."""
+    rest, (size, width) = k + _PANEL, matrix.shape
+    for i in range(rest, size):
+        due = matrix[i, k], matrix[i, k + 1], matrix[i, k + 2], matrix[i, k + 3]
+        if due[0] != 0 or due[1] != 0 or due[2] != 0 or due[3] != 0:
+            _add_narrow(matrix, i, due, matrix, k, rest, width)
+    for i in range(rest - 1, k, -1):
+        for pivot in range(k, i):
+            _add_narrow(matrix, i, (matrix[i, pivot],), matrix, pivot, rest, width)
 
 
 @inner

@@ -26,8 +26,17 @@ def decays_faster(jacobian: np.ndarray, bound: float) -> bool:
     """`leading_eigenvalue(jacobian) < bound`, at a fraction of the cost. Padding is ignored."""
     if bound == np.inf:
         return True
-    verdict = _by_squaring(jacobian, bound)
+    verdict = _of_pair(jacobian, bound) if len(jacobian) == 2 else _by_squaring(jacobian, bound)
     return leading_eigenvalue(jacobian) < bound if verdict == 0 else verdict > 0
+
+
+@inner
+def _of_pair(jacobian: np.ndarray, bound: float) -> int:
+    """As `_by_squaring`, for two species: a negative trace and a positive determinant."""
+    a, b, c, d = jacobian[0, 0] - bound, jacobian[0, 1], jacobian[1, 0], jacobian[1, 1] - bound
+    scale = abs(a) + abs(b) + abs(c) + abs(d) + abs(bound)
+    margin = min(-(a + d) / scale, (a * d - b * c) / scale**2)
+    return 1 if margin > 1e-8 else -1 if margin < -1e-8 else 0
 
 
 @kernel

@@ -66,10 +66,10 @@ class Batch(NamedTuple):
 def count_batch(
     population: Population, row: int, rng: np.random.Generator, size: int, keep: bool
 ) -> Batch:
-    counts, kept = np.zeros(len(COUNTS), np.int64), []
+    counts, kept = np.array([size, 0, 0, 0]), []
     for members, requirements in population.draw(rng, size):
         accepted, shortfall = winnow(members, requirements)[0], members.infeasibility
-        counts += len(members), (shortfall < 0).sum(), accepted.size, np.isnan(shortfall).sum()
+        counts[1:] += (shortfall < 0).sum(), accepted.size, np.isnan(shortfall).sum()
         if keep and accepted.size:
             kept.append(Kept.of(members[accepted]))
     return Batch(row, counts, Kept.joined(kept) if kept else None)
@@ -111,6 +111,8 @@ class Sweep:
         seed, state = self.checkpoint.load(seed) or (chosen_seed(seed), None)
         if state:
             self._counts, self._kept = state["counts"], [Kept(*part) for part in state["kept"]]
+        # Once glibc has freed a block this large, it stops handing back each batch's memory.
+        np.empty(2**21)
         with Pool(cores, scheduler) as pool, Progress() as progress:
             for note in self.notes:
                 log.info(note)

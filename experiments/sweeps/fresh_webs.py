@@ -7,12 +7,14 @@ import numpy as np
 
 from ...inference.members import Members
 from ...inference.prior import Prior
-from ...inference.requirement import Requirement
+from ...inference.requirement import Feasible, Requirement
 from ...inference.samplers.rejection import draw_cost
 from ...inference.study import Study
 from ...models.form import Community
 from ...models.generators import FREE, WebGenerator
 from ...models.model import System
+from ...models.screening import plainly_infeasible
+from .flat import drawing_theta
 
 _CHUNK = 2**16  # values drawn at a time, which stay in the processor's cache
 
@@ -28,12 +30,17 @@ class Population:
         self.study, self.cost, self.notes = study, draw_cost(study) + extra_cost, study.notes
 
     def draw(self, rng: np.random.Generator, count: int) -> Drawn:
-        """Members, a few at a time, with the requirements to put to them."""
+        """Members, a few at a time, with their requirements. The infeasible may be left out."""
         study = self.study
+        draw_theta, screening = drawing_theta(study.prior), Feasible() in study.requirements
         step = max(1, _CHUNK // max(study.prior.size, 1))
+        step -= step % 4 * (step > 4)  # the screen takes four at a time
         for start in range(0, count, step):
-            theta = _theta(study.prior, rng, min(step, count - start))
-            yield Members.of(study.system, theta), study.requirements
+            theta = draw_theta(rng, min(step, count - start))
+            if screening:
+                theta = theta[~plainly_infeasible(study.system, theta)]
+            if len(theta):
+                yield Members.of(study.system, theta), study.requirements
 
 
 def on_fresh_webs(example: Study, generator: WebGenerator) -> Population:

@@ -12,6 +12,7 @@ from ecosieve.experiments import sweep
 from ecosieve.experiments.published.comparison import share
 from ecosieve.experiments.sweeps import counting, fresh_webs
 from ecosieve.experiments.sweeps.counting import interval
+from ecosieve.experiments.sweeps.flat import drawing_theta
 from ecosieve.experiments.sweeps.grid import Grid
 from ecosieve.inference import Study
 from ecosieve.inference.result import members_of
@@ -309,3 +310,13 @@ def test_any_table_is_plotted(vary, lines):
     figure.draw_without_rendering()
     assert len(figure.axes[0].lines) == lines
     assert figure.axes[0].has_data()
+
+
+def test_the_short_cut_for_uniform_priors_draws_the_same_distribution():
+    priors = {"growth": "Uniform(1, 3)", "death": 0.5, "scaling": 1}
+    prior = Study(generate_web("complete", species=4, signs="competitive"), priors=priors).prior
+    fast = drawing_theta(prior)(np.random.default_rng(1), 5001)
+    usual = prior.theta(prior.draw(np.random.default_rng(2), 5001))
+    assert stats.ks_2samp(fast, usual).pvalue.min() > 1e-4
+    neighbours = np.hstack([fast[1:, prior.varies], fast[:-1, prior.varies]])
+    assert abs(np.triu(np.corrcoef(neighbours.T), 1)).max() < 5 / np.sqrt(5000)
