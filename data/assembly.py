@@ -12,7 +12,6 @@ from .names import Names, heading, listed
 from .reading import option
 from .sketch import Arrow, Does, Sketch
 
-TOTALS = re.compile(r"(?:1 |grand |row |column )?(?:sums?|totals?)|abundance")
 LEDGER = re.compile(
     r"(?:im|ex)ports?|(?:in|out)puts?|respiration|(?:.* )?(?:fleets?|fishery|fisheries)(?: ?\d+)?"
 )
@@ -27,8 +26,7 @@ BOTH_WAYS = ("mutualistic", "competitive")
 
 
 def is_bookkeeping(name: str) -> bool:
-    words = heading(name)
-    return bool(TOTALS.fullmatch(words) or LEDGER.fullmatch(words))
+    return LEDGER.fullmatch(heading(name)) is not None
 
 
 def settle(sketch: Sketch, kind: str | None, transpose: bool) -> None:
@@ -81,11 +79,9 @@ def _diets(sketch: Sketch) -> None:
     """Make each size a share of its consumer's diet, imports and cannibalism included."""
     if sketch.shares or all(arrow.size is None for arrow in sketch.arrows):
         return
-    totals = {name for name in sketch.species if TOTALS.fullmatch(heading(name))}
     eaten: dict[str, float] = defaultdict(float)
     given: dict[str, float] = defaultdict(float)
-    arrows = [arrow for arrow in dict.fromkeys(sketch.arrows) if not totals & {*arrow[:2]}]
-    for source, target, _, _, size in arrows:
+    for source, target, _, _, size in dict.fromkeys(sketch.arrows):
         eaten[target] += size or 0
         given[source] += size or 0
     if len(given) > 2 and _are_whole(given) and not _are_whole(eaten):
@@ -95,7 +91,7 @@ def _diets(sketch: Sketch) -> None:
         )
     sketch.arrows = [
         arrow._replace(size=arrow.size / eaten[arrow.target]) if arrow.size else arrow
-        for arrow in arrows
+        for arrow in sketch.arrows
     ]
     sketch.notes.append("The numbers were kept as shares of each consumer's diet, not as priors.")
 
@@ -188,6 +184,11 @@ def _note_meals(sketch: Sketch, web: Web) -> None:
     ]
     if mutual:
         sketch.notes.append(f"These eat each other, so their signs are free: {listed(mutual, 3)}.")
+    if len(mutual) > 1 and 2 * len(mutual) == len(web.meals):
+        sketch.notes.append(
+            "Every link runs both ways, as no food web's do. If they are not meals, add "
+            f"{option('kind', 'mutualistic')} or --kind competitive."
+        )
 
 
 def _with_effects(sketch: Sketch, web: Web, position: dict[str, int]) -> tuple[Link, ...]:

@@ -60,8 +60,12 @@ def _zip(content: bytes) -> Parts:
             return _stan_data(read(files[0]))
         if "[Content_Types].xml" not in archive.namelist():
             raise InputError("this zip file is not an Excel workbook. Unpack it, or save as CSV.")
-        for file in files:
-            if re.search(rb"(?:</f>|<f\b[^<>]*/>)(?:<v ?/>|<v></v>)?</c>", _numeric(read(file))):
+        for part in map(read, files):
+            if b"<!ENTITY" in part:
+                raise InputError(
+                    "the workbook defines entities, which are never expanded. Save it as CSV."
+                )
+            if re.search(rb"(?:</f>|<f\b[^<>]*/>)(?:<v ?/>|<v></v>)?</c>", _numeric(part)):
                 raise InputError(
                     "a formula has no stored value. Open the workbook in Excel and save it."
                 )

@@ -66,7 +66,7 @@ def grid_of_values(rows: Iterable[Iterable[Any]]) -> Grid | None:
     """The grid of a worksheet's values, unless it has none."""
     numbered, cells = [], 0
     for line, row in enumerate(rows, 1):
-        texts = [cell_text(value) for value in row]
+        texts = ["" if value is None else cell_text(value) for value in row]
         cells += len(texts) + 1
         limits.within(cells, limits.CELLS, "cells")
         limits.within(line, limits.LINKS, "lines")
@@ -211,6 +211,9 @@ def _is_title(rows: Numbered, width: int) -> bool:
         return not one_column_matrix and not (len(below) == 1 and below[0][0] == row[0])
     if all(is_number(row[i]) for i in filled) or len(below) < 2:
         return False
+    spans_columns = "" in row[filled[0] : used[-1]] or filled[-1] < used[-1]
+    if spans_columns and all(len(cell) > 2 and not is_number(cell) for cell in below[0]):
+        return any(map(is_number, below[1]))  # names for groups of columns, above the header
     numeric = [any(is_number(cell) or cell in ("+", "-") for cell in other) for other in below]
     header_follows = len(below[0]) >= width - 1 and (
         not below[0][0] or (not numeric[0] and any(numeric[1:]))

@@ -99,7 +99,7 @@ class Sketch:
         limits.within(len(counts), limits.SPECIES, "species")
         given = {spelling: reading.name(spelling) for spelling in counts}
         known, names = Names(self.species), {}
-        for spelling in sorted(counts, key=lambda text: (-counts[text], " " not in text)):
+        for spelling in sorted(counts, key=lambda text: (-counts[text], *_oddness(text))):
             position = known.find(given[spelling])
             if position is None:
                 position = known.add(given[spelling])
@@ -113,6 +113,10 @@ class Sketch:
             self.notes.append(
                 f"Read as one species, though spelt differently: {listed(taken, 20)}."
             )
+
+
+def _oddness(name: str) -> tuple[bool, ...]:
+    return " " not in name, name.isupper(), name.islower()
 
 
 def declared(labels: Iterable[object], reading: Reading, what: str) -> list[str]:

@@ -4,6 +4,7 @@ import bz2
 import codecs
 import gzip
 import io
+import logging
 import lzma
 import re
 import tomllib
@@ -23,6 +24,7 @@ MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 LATIN_CODE_PAGES = ("cp1252", "cp1250", "mac_roman", "cp850")
+MIXED = "UTF-8 mixed with cp1252"
 OTHER_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
 
 
@@ -73,7 +75,7 @@ def decode(content: bytes) -> tuple[str, list[str]]:
                 f"byte {error.start} is not valid {stated.upper()}. Save the file again as UTF-8."
             ) from None
         code_page = _known(declared[1].decode()) if declared else _code_page(content)
-        text = content.decode(code_page, errors="replace")
+        text = _mixed(content) if code_page == MIXED else content.decode(code_page, "replace")
         at = next((i for i, letter in enumerate(text) if not letter.isascii()), 0)
         example = " ".join(text[max(at - 10, 0) : at + 10].split())
         notes.append(
@@ -83,7 +85,10 @@ def decode(content: bytes) -> tuple[str, list[str]]:
     if "\0" in text:
         raise InputError("this is not a text file. Save it as CSV or plain text, in UTF-8.")
     text = text.lstrip("\ufeff").rstrip("\x1a")
-    return text.replace("\r\n", "\n").replace("\r", "\n"), notes
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if fenced := re.fullmatch(r"```\w*(\n.*)```\s*+", text, re.DOTALL):  # pasted from Markdown
+        text = fenced[1]
+    return text, notes
 
 
 def _known(encoding: str) -> str:
@@ -103,6 +108,10 @@ def _unmarked_utf16(content: bytes) -> str | None:
 
 def _code_page(content: bytes) -> str:
     sample = b" ".join(word for word in content[:1_000_000].split() if not word.isascii())[:20_000]
+    lenient = sample.decode("utf-8", "replace")
+    strays = lenient.count("\ufffd")
+    if sum(letter.isalpha() and not letter.isascii() for letter in lenient) >= 3 * strays:
+        return MIXED
     if re.search(rb"[\x80-\xff]{4}", sample):  # whole words outside ASCII: not a Latin script
         from charset_normalizer import from_bytes
 
@@ -110,6 +119,12 @@ def _code_page(content: bytes) -> str:
             return best.encoding
     # Statistics cannot tell Latin code pages apart from a few names; their spelling often can.
     return min(LATIN_CODE_PAGES, key=lambda page: _oddities(sample.decode(page, errors="replace")))
+
+
+def _mixed(content: bytes) -> str:
+    """UTF-8 into which a Windows editor has typed a few bytes of its own."""
+    windows = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    return content.decode("utf-8", "surrogateescape").translate(windows)
 
 
 def _oddities(text: str) -> int:
@@ -133,7 +148,9 @@ def read_text(path: str | Path) -> tuple[str, list[str]]:
 
 def read_toml(path: str | Path) -> dict[str, Any]:
     """A study or scenario file's content."""
-    text, _ = read_text(path)
+    text, notes = read_text(path)
+    for note in notes:
+        logging.getLogger("ecosieve").warning("%s: %s", path, note)
     with located(path):
         limits.within(len(text), limits.SETTINGS_BYTES, "characters in a TOML file")
         # The parser's time grows with the square of the depth of a dotted key.

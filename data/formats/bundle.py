@@ -86,6 +86,9 @@ class Bundle:
         if reading.sheet in names and "sheet" not in reading.used:
             return [reading.take("sheet")]
         webs = names if self.chosen else [name for name in names if self.parts[name].is_web]
+        diets = [name for name in webs if re.search(r"\bdiets?\b", _words(name))]
+        if len(diets) == 1 and len(names) < len(self.parts) and not self.chosen:
+            webs = diets  # beside Ecopath's base table, the other numbers are not links
         if len(webs) > 1 and not self.chosen:
             if reading.sheet is not None and "sheet" not in reading.used:
                 raise unknown("sheet", reading.sheet, webs)

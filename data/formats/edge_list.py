@@ -23,17 +23,24 @@ def recognises(table: Table) -> bool:
 
 
 def _headed(table: Table) -> Ends | None:
-    """The ends, unless this is a matrix of species called Prey and Predator, or V1 and V2."""
     ends = ends_in(table.header)
-    if ends is None or not table.rows:
-        return ends
-    first = Names(dict.fromkeys(table.text(0)[:20_000]))
-    columns = [column for column in ends[:2] if column]
-    marks = all(is_mark(row[column]) for column in ends[:2] for row in table.rows[:50])
-    if ends.roles is ROLES[-1] and (marks or table.header[ends.source] == "1"):
-        return None
-    matrix = marks and any(first.find(table.header[column]) is not None for column in columns)
-    return None if matrix else ends
+    return None if ends is None or _is_matrix(table, ends) else ends
+
+
+def _is_matrix(table: Table, ends: Ends) -> bool:
+    """Whether these headers are those of a matrix, of species called Prey and Predator or V1."""
+    cells = [{row[column] for row in table.rows[:200]} - {"NA"} for column in ends[:2]]
+    marks = [bool(found) and all(map(is_mark, found)) for found in cells]
+    if ends.roles is ROLES[-1] and (all(marks) or table.header[ends.source] == "1"):
+        return True
+    if not all(marks):
+        return any(marks) and 0 in ends[:2] and len(table.header) > 2  # one is the corner cell
+    found, rows = cells[0] | cells[1], Names(set(table.text(0)[:20_000]))
+    return (
+        not all(map(str.isdigit, found))  # as the ids of species would be
+        or (len(table) == len(table.header) and found <= {"0", "1"})
+        or any(column and rows.find(table.header[column]) is not None for column in ends[:2])
+    )
 
 
 def _is_bare(table: Table) -> bool:

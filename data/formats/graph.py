@@ -23,7 +23,10 @@ def recognises(source: Any) -> bool:
 
 
 def read(graph: Any, reading: Reading) -> Sketch:
-    nodes, edges = dict(graph.nodes(data=True)), list(graph.edges(data=True))
+    nodes, edges = dict(graph.nodes(data=True)), []
+    for source, target, attributes in graph.edges(data=True):
+        free = {"sign": "?"} if attributes.get("sign", "") is None else {}
+        edges.append((source, target, attributes | free))
     return sketch_of("a graph", nodes, edges, graph.is_directed(), reading)
 
 

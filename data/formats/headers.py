@@ -42,6 +42,8 @@ ROLES = (
     Roles({"affecting", "effector", "actor"}, {"affected", "receiver"}, "signed"),
     Roles({"from", "source", "src", "tail", "start"}, {"to", "target", "dst", "head", "end"}),
     Roles({"plant"}, {"animal", "insect"}),
+    Roles({"prey", "resource", "eats"}, {"species"}, "trophic"),
+    Roles({"species"}, {"predator", "consumer"}, "trophic"),
     Roles(
         {"1", "v1", "x1", "sp1", "species1", "node1"}, {"2", "v2", "x2", "sp2", "species2", "node2"}
     ),
@@ -61,7 +63,7 @@ def words_of(header: str) -> str:
 
 def about(header: str, role: set[str]) -> str | None:
     """The rest of a header that has one of these words for a role, such as "mass" in `res.mass`."""
-    words = words_of(header).split()
+    words = words_of(header[:200]).split()
     for at, word in enumerate(words):
         if word in role or word.removesuffix("s") in role:
             return " ".join(words[:at] + words[at + 1 :])

@@ -1,12 +1,17 @@
 """Where a matrix has its labels, if it has any."""
 
+import re
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 from ..grids import Grid
-from ..names import Names
+from ..names import Names, heading
 from ..numerals import MISSING
 from .cells import SYMBOLS, is_mark
+
+TOTALS = re.compile(r"(?:1 |grand |row |column )?(?:sums?|totals?)|abundance")
+REMARKS = re.compile(r"(?:remark|note|comment|reference)s?")
 
 
 class Layout(NamedTuple):
@@ -21,6 +26,8 @@ class Layout(NamedTuple):
 
 def layout_of(grid: Grid) -> Layout:
     header, *body = grid.rows
+    if header[0] and not header[-1] and _are_words([row[-1] for row in body]):  # names come last
+        header, *body = ([row[-1], *row[:-1]] for row in grid.rows)
     first = [row[0] for row in body]
     left = 2 if _has_two_labels(header, body) else 1
     named_rows = left == 2 or _are_words(first)
@@ -36,6 +43,29 @@ def layout_of(grid: Grid) -> Layout:
     if left == 2:
         rows, columns = _by_id(first, rows, columns)
     return Layout([row[left:] for row in body], grid.lines[1:], rows, columns, header[left - 1])
+
+
+def without_margins(layout: Layout) -> tuple[Layout, list[str]]:
+    """The matrix less its totals and its columns of remarks, and the labels of those."""
+    cells, lines, rows, columns, corner = layout
+    if not (rows and columns):
+        return layout, []
+    species = Names(rows)
+
+    def is_remark(j: int) -> bool:
+        words = len(cells) > 1 and not any(is_mark(row[j]) for row in cells)
+        return (words or REMARKS.fullmatch(heading(columns[j]))) and species.find(
+            columns[j]
+        ) is None
+
+    down = [not TOTALS.fullmatch(heading(label)) for label in rows]
+    across = [not (TOTALS.fullmatch(heading(c)) or is_remark(j)) for j, c in enumerate(columns)]
+    margins = [name for name, kept in zip(rows + columns, down + across, strict=True) if not kept]
+    if not margins:
+        return layout, []
+    cells = [list(compress(row, across)) for row in compress(cells, down)]
+    lines, rows = list(compress(lines, down)), list(compress(rows, down))
+    return Layout(cells, lines, rows, list(compress(columns, across)), corner), margins
 
 
 def counts_up(labels: Sequence[str]) -> bool:

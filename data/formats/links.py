@@ -71,7 +71,7 @@ def add_links(
     sketch: Sketch, pairs: Sequence[tuple[str, str]], table: Table, reading: Reading
 ) -> set[int]:
     """Add an arrow or two for each pair, which has a row in the table. Gives the columns used."""
-    limits.within(len(pairs), limits.LINKS, "links")
+    limits.links_within(len(pairs))
     columns = _Columns(table, reading)
     sizes = columns.sizes(sketch)
     types = columns.types(sketch, sizes)

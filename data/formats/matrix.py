@@ -7,14 +7,14 @@ from itertools import chain, compress
 
 from ...models.errors import InputError
 from .. import limits
-from ..names import heading
+from ..names import heading, listed
 from ..reading import Reading, option
 from ..sketch import Arrow, Does, Sketch
 from ..tables import Table
 from .cells import Mark, is_mark, mark_of
 from .headers import A_SERIES, CONSUMERS, PARTNERS, TIMES
 from .labels import name_species
-from .layout import Layout, layout_of
+from .layout import Layout, layout_of, without_margins
 
 SOURCES = {"affecting", "from", "source"}
 WEB_OF_LIFE = re.compile(r"(?<![A-Za-z])M[_ .](?:PL|SD|PA|AF)[_ .]\d{3}")  # its mutualistic webs
@@ -26,11 +26,12 @@ def recognises(table: Table) -> bool:
         return len(rows) * len(rows[0]) <= 2 and is_mark(rows[-1][-1])
     cells = Counter(chain.from_iterable(row[1:200] for row in rows[1:200]))
     links = sum(count for cell, count in cells.items() if is_mark(cell))
-    return 2 * links > cells.total() or bool({*rows[0][1:]} & {*table.text(0)} and not rows[0][0])
+    labelled = any(not rows[0][end] and {*rows[0]} & {*table.text(end)} - {""} for end in (0, -1))
+    return 2 * links > cells.total() or labelled
 
 
 def read(table: Table, reading: Reading) -> Sketch:
-    layout = layout_of(table.grid)
+    layout, margins = without_margins(layout_of(table.grid))
     if heading(layout.corner) in TIMES and not {*(layout.rows or ())} & {*table.header}:
         raise InputError(A_SERIES)
     counts = Counter(chain.from_iterable(layout.cells))
@@ -40,7 +41,7 @@ def read(table: Table, reading: Reading) -> Sketch:
     if not signed:
         marks = {cell: mark for cell, mark in marks.items() if mark.does is Does.HELPS}
     links = {cell: mark for cell, mark in marks.items() if mark.does is not Does.NOTHING}
-    limits.within(sum(counts[cell] for cell in links), limits.LINKS, "links")
+    limits.links_within(sum(counts[cell] for cell in links))
 
     roles = _roles(layout.corner)
     flipped = roles[0] in (SOURCES if signed else CONSUMERS)
@@ -58,7 +59,9 @@ def read(table: Table, reading: Reading) -> Sketch:
                 Arrow(*ends, does if signed else Does.FEEDS, probability, size if sized else None)
             )
     sketch.notes += _on_sizes(links, counts) if signed else []
-    sketch.notes += _on_gaps(table, layout, counts, reading)
+    if margins:
+        sketch.notes.append(f"Left out as totals or remarks: {listed(map(repr, margins))}.")
+    sketch.notes += _on_gaps(table, counts)
     return sketch
 
 
@@ -149,7 +152,7 @@ def _on_sizes(links: dict[str, Mark], counts: Counter[str]) -> list[str]:
     return ["Only the signs of the numbers were kept: sizes come from the priors."] if sizes else []
 
 
-def _on_gaps(table: Table, layout: Layout, counts: Counter[str], reading: Reading) -> list[str]:
+def _on_gaps(table: Table, counts: Counter[str]) -> list[str]:
     sizes = {cell: mark_of(cell, table.grid.marks, None).size for cell in counts}
     missing = [cell for cell, size in sizes.items() if size and math.isnan(size)]
     notes = [f"Cells that hold {cell!r} were read as no link ({counts[cell]})." for cell in missing]

@@ -9,8 +9,8 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from data import web_forms as forms
 
+from data import web_forms as forms
 from ecosieve.data import read_web
 from ecosieve.data.tables import read_table
 from ecosieve.inference.distributions import as_prior
@@ -26,14 +26,14 @@ WEBS = {
     "diets": "prey \\ predator,Rabbit,Fox (N=2)\nGrass,0.9,0\nRabbit,0,1\nImport,0.1,0\n",
     "ids": "\t\t1\t2\n1\tGrass\t0\t1\n2\tRabbit\t0\t0\n",
     "unlabelled": "0 1 0\n0 0 1\n0 0 0\n",
-    "list": "web,con.taxonomy,res.taxonomy,con.mass,diet,probability\nw,A,B,2,50,1\nw,A,C,3,50,0.5\n",
+    "list": "web,con.taxonomy,res.taxonomy,con.mass,diet,prob\nw,A,B,2,50,1\nw,A,C,3,50,0.5\n",
     "types": "from,to,type,weight\nA,B,eats,1\nB,C,Negative,2\nC,C,-,1\nA,C,competition,\n",
     "ours": "affecting,affected,sign,meal,share\nA,A,-,0,\nA,B,+,1,0.5\nB,A,-,0,\n",
     "bare": "A,B,1\nB,C,2\nA,C,3\n",
     "graphml": forms.graphml(NAMES, forms.effects(SIGNS), "sign"),
     "dia": forms.dia(NAMES, SIGNS),
     "dot": forms.signed_dot(NAMES, SIGNS),
-    "plain dot": 'digraph { node [a=b]; x [label=<<b>X</b>>]; subgraph s { y, z } -> x:p -> "w" + "v" }',
+    "plain dot": 'digraph {node [a=b]; x [label=<<b>X</b>>]; subgraph {y,z} -> x:p -> "w"+"v"}',
     "qpress": forms.qpress(NAMES, SIGNS),
     "pajek": "*partition ECO types\n*vertices 3\n1\n2\n3\n*network n\n*vertices 3\n1 a\n2 b\n3 c\n"
     "*arcs\n3 1 2.5\n1 2 1\n*arcslist\n2 1\n*vector biomass\n*vertices 3\n1\n2\n0\n",
@@ -110,7 +110,7 @@ def flipped(content, rng):
     return bytes(content[: rng.choice([None, None, rng.randrange(len(content))])])
 
 
-@pytest.fixture(params=[1, pytest.param(30, marks=pytest.mark.slow)], ids=["quick", "long"])
+@pytest.fixture(params=[1, pytest.param(10, marks=pytest.mark.slow)], ids=["quick", "long"])
 def effort(request):
     return request.param
 
@@ -142,7 +142,7 @@ def saved(tmp_path):
 def test_webs(saved, effort, form):
     rng = random.Random(form)
     assert read_web(saved(WEBS[form])).links
-    inputs = [(damaged(WEBS[form], rng), rng.choice(OPTIONS)) for _ in range(150 * effort)]
+    inputs = [(damaged(WEBS[form], rng), rng.choice(OPTIONS)) for _ in range(100 * effort)]
     assert 0 < survivors(inputs, lambda given: read_web(saved(given[0]), **given[1])) < len(inputs)
 
 

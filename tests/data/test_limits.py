@@ -13,7 +13,7 @@ import zipfile
 import pytest
 from data.web_forms import workbook
 
-from ecosieve.data import limits, read_web
+from ecosieve.data import read_web
 from ecosieve.data.text import read_toml
 from ecosieve.models.errors import InputError
 
@@ -34,14 +34,14 @@ print(json.dumps(answers))
 MEGABYTE = bytes(1_000_000)
 
 
-def swollen_workbook():
+def workbook_with(pieces):
     content = io.BytesIO(workbook([["prey", "predator"], ["A", "B"]]))
     with (
         zipfile.ZipFile(content, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
         archive.open("xl/padding.xml", "w") as part,
     ):
-        for _ in range(limits.UNPACKED_BYTES // len(MEGABYTE) + 1):
-            part.write(MEGABYTE)
+        for piece in pieces:
+            part.write(piece)
     return content.getvalue()
 
 
@@ -61,7 +61,7 @@ def names(count):
 
 OVERSIZED = {
     "packed": (lambda: gzip.compress(MEGABYTE) * 5000, "bytes once unpacked"),
-    "workbook": (swollen_workbook, "bytes once unpacked"),
+    "workbook": (lambda: workbook_with([MEGABYTE] * 201), "bytes once unpacked"),
     "cells": (lambda: gzip.compress(b"0," * 500_000) * 80, "cells"),
     "lines": (lambda: gzip.compress(b"A,B\n" * 250_000) * 12, "lines"),
     "ragged": (lambda: ",".join(names(9000).split()) + "\nA,1" * 9000, "cells"),
@@ -73,8 +73,10 @@ OVERSIZED = {
     "elements": (lambda: "<graphml>" + "<a>" * 100_000, "levels of nesting"),
     "tags": (lambda: gzip.compress(b"<graphml>" + b"<a/>" * 6_000_000, 1), "XML tags"),
     "entities": (entities, "never expanded"),
+    "entities in a workbook": (lambda: workbook_with([entities().encode()]), "never expanded"),
+    "dense": (lambda: ("1," * 1199 + "1\n") * 1200, "GB of memory"),
     "json": (lambda: '{"a":' + "[" * 100_000, "cannot be read as JSON"),
-    "r": (lambda: r_vector(2**31 - 1), "cannot be read as R data"),
+    "r": (lambda: r_vector(2**31 - 1), "no matrix or edge list"),
 }
 
 

@@ -48,7 +48,7 @@ def test_a_number_that_could_be_two_is_refused(path):
     [
         ("Krähe,Père David\u2019s deer", "cp1252"),
         ("Krähe,Bécasse,Möwe", "mac_roman"),
-        ("Лисица обыкновенная,Заяц-беляк,Трава луговая", "cp1251"),  # noqa: RUF001
+        ("Лисица обыкновенная,Заяц-беляк,Трава луговая", "cp1251"),
     ],
 )
 def test_a_guessed_encoding_is_right_and_said(text, encoding):
@@ -57,9 +57,13 @@ def test_a_guessed_encoding_is_right_and_said(text, encoding):
     assert encoding in note
 
 
+def test_a_windows_letter_typed_into_utf8():
+    assert decode("Krähe,Möwe,Bécasse,".encode() + b"H\xe4her")[0] == "Krähe,Möwe,Bécasse,Häher"
+
+
 def test_toml_errors_give_the_line_and_the_fix(tmp_path):
     (tmp_path / "study.toml").write_text("[require]\nreturn_time = 2,5\n", encoding="utf-16")
-    with pytest.raises(InputError, match="line 2: .* Write decimals with a point"):
+    with pytest.raises(InputError, match=r"line 2: .* Write decimals with a point"):
         read_toml(tmp_path / "study.toml")
 
 

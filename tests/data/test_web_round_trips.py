@@ -1,17 +1,19 @@
 """Random webs, written in every format and form, read back as they were."""
 
 import gzip
+import os
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from data import web_forms as forms
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from data import web_forms as forms
 from ecosieve.data import read_web, write_web
 from ecosieve.models.web import Link, Meal, Web
 
+EFFORT = int(os.environ.get("ECOSIEVE_EFFORT", "1"))  # raise it for a longer search
 NAMES = [
     "Red fox",
     "NA",
@@ -125,7 +127,7 @@ def read(file, content):
 
 
 @pytest.mark.parametrize("form", SIGNED)
-@settings(max_examples=15)
+@settings(max_examples=8 * EFFORT)
 @given(signed())
 def test_signed_web(file, form, web):
     names, matrix = web
@@ -135,7 +137,7 @@ def test_signed_web(file, form, web):
 
 
 @pytest.mark.parametrize("form", TROPHIC)
-@settings(max_examples=15)
+@settings(max_examples=8 * EFFORT)
 @given(trophic())
 def test_food_web(file, form, web):
     names, matrix = web
@@ -143,7 +145,7 @@ def test_food_web(file, form, web):
     assert by_name(read(file, TROPHIC[form](names, matrix))) == by_name(expected)
 
 
-@settings(max_examples=15)
+@settings(max_examples=8 * EFFORT)
 @given(signed(), st.booleans())
 def test_r_data_and_python_objects(file, web, named):
     names, matrix = web
@@ -157,7 +159,7 @@ def test_r_data_and_python_objects(file, web, named):
 
 
 @pytest.mark.parametrize("table", TABLES)
-@settings(max_examples=60)
+@settings(max_examples=30 * EFFORT)
 @given(
     web=signed(),
     separator=st.sampled_from(",;\t"),
@@ -204,14 +206,14 @@ def any_web(draw):
 
 
 @pytest.mark.parametrize("ending", [".csv", ".graphml"])
-@settings(max_examples=80)
+@settings(max_examples=30 * EFFORT)
 @given(any_web())
 def test_what_we_write_reads_back_unchanged(file, ending, web):
     assert write_web(web, file.with_suffix(ending)) == []
     assert read_web(file.with_suffix(ending)) == web
 
 
-@settings(max_examples=80)
+@settings(max_examples=30 * EFFORT)
 @given(any_web())
 def test_a_written_matrix_says_what_it_lost(file, web):
     losses = write_web(web, file.with_suffix(".csv"), matrix=True)

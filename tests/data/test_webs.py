@@ -9,6 +9,7 @@ import pytest
 from data.web_forms import workbook
 
 from ecosieve.data import read_web
+from ecosieve.inference.study_file import read_study
 from ecosieve.models.errors import InputError
 
 CHAIN = {"Rabbit on Grass": -1, "Grass on Rabbit": 1, "Fox on Rabbit": -1, "Rabbit on Fox": 1}
@@ -46,11 +47,16 @@ def says(web, text):
         "from;to\nGrass;Rabbit\nRabbit;Fox",
         "Source,Target,Type,Weight\nGrass,Rabbit,Directed,2\nRabbit,Fox,Directed,1",
         "predatorName\tpreyName\nRabbit\tGrass\nFox\tRabbit",
-        "Consumer ID,Consumer species,Resource ID,Resource species\n2,Rabbit,1,Grass\n3,Fox,2,Rabbit",
+        "Consumer ID,Consumer name,Resource ID,Resource name\n2,Rabbit,1,Grass\n3,Fox,2,Rabbit",
         '"","prey","predator"\n"1","Grass","Rabbit"\n"2","Rabbit","Fox"',
-        "source_taxon_name,interaction_type,target_taxon_name\nFox,preysOn,Rabbit\nGrass,eatenBy,Rabbit",
+        "source_taxon_name,interaction_type,target_taxon\nFox,preysOn,Rabbit\nGrass,eatenBy,Rabbit",
         "From,To,Group,Type\nGrass,Rabbit,0,P\nRabbit,Grass,0,N\nRabbit,Fox,0,P\nFox,Rabbit,0,N",
         "from,to,weight\nGrass,Rabbit,1\nRabbit,Fox,1\nGrass,Fox,0",
+        "species,prey\nRabbit,Grass\nFox,Rabbit",
+        "Who,,Details,\nprey,predator,weight,observer\nGrass,Rabbit,1,me\nRabbit,Fox,2,me",
+        "```csv\nprey,predator\nGRASS,Rabbit\nRabbit,Fox\nGrass,Rabbit\n```\n",
+        ",Rabbit,Fox,Total,Notes\nGrass,1,0,1,\nRabbit,0,1,1,seen\n(1 - Sum),-0.01,0,0,",
+        "Rabbit,Fox,\n1,0,Grass\n0,1,Rabbit",
         "Grass,Rabbit\nRabbit,Fox",
         "Grass Rabbit 0.5\nRabbit Fox 2",
         "Grass -> Rabbit\nRabbit -> Fox",
@@ -67,7 +73,7 @@ def says(web, text):
         ",Rabbit (n=12),Fox (N = 3)\nGrass,1,0\nRabbit,0,1",
         ",GRASS, rabbit ,fox\nGrass,0,1,0\nRabbit,0,0,1\nFox,0,0,0",
         "strict digraph { rankdir=BT; node [shape=box]; Grass -> Rabbit -> Fox /* top */ }",
-        'digraph G { a [label="Grass"]; subgraph cluster_0 { Fox } {a} -> Rabbit:n; Fox -> Rabbit [dir=back] }',
+        "digraph G { a [label=Grass] subgraph s {Fox} {a} -> Rabbit:n; Fox -> Rabbit [dir=back] }",
         'digraph { Grass -> Rabbit [label="+"]; Rabbit -> Grass [label="-"]\n'
         'Rabbit -> Fox [label="+"]; Fox -> Rabbit [label="-"] }',
         "*Vertices 3\n1 Grass\n2 Rabbit\n3 Fox\n*Arcslist\n1 2\n2 3\n*Edges",
@@ -92,6 +98,26 @@ def test_r_dots_give_way_to_the_name(read):
         web = read(content)
         assert web.species == ("Red fox", "2-spot")
         assert says(web, "'Red.fox' as 'Red fox'")
+
+
+def test_species_may_be_called_by_their_roles(read):
+    web = read("Prey,Herbivore,Predator\nPlant,1,0\nHerbivore,0,1")
+    assert web.species == ("Plant", "Herbivore", "Predator")
+    assert says(web, "Predator eats Herbivore")
+    for content in (
+        "Prey,Predator\n-1,-1\n1,-1",
+        "Prey,Predator\n0,1\n0,0",
+        "prey,predator\nPrey,Predator",
+    ):
+        assert says(read(content), "Predator eats Prey")
+
+
+def test_a_study_file_may_spell_names_as_files_do(read, tmp_path):
+    web = read("prey,predator\nKrähe,Red fox")
+    text = '[web]\nfile = "web.csv"\n[priors.interaction]\n"red.fox on  Kra\u0308he" = 0.5\n'
+    text += '[require.equilibrium]\n"Red\xa0fox " = [0, 1]'
+    (tmp_path / "study.toml").write_text(text, encoding="utf-16")
+    assert read_study(tmp_path / "study.toml").web == web
 
 
 def test_the_diagonal(read):
@@ -190,9 +216,7 @@ def test_a_workbook_with_species_and_links(read):
     assert between(web) == CHAIN
     assert web.traits == {"biomass": (0.5, None, 9)}
     two = workbook(links, other=[["from", "to"], ["A", "B"]])
-    with pytest.raises(
-        InputError, match="several webs here: 'web', 'other'. Pick one with --sheet"
-    ):
+    with pytest.raises(InputError, match=r"several webs here: 'web', 'other'.*--sheet"):
         read(two)
     assert read(two, sheet="other").species == ("A", "B")
 
