@@ -36,9 +36,9 @@ def show_forecast(forecast: "DataTree", *, csv: bool = False, table: str | None 
         show(_folded(whole))
         say("+/- is Monte Carlo error. --table answers has each stage or patch.")
     else:
-        say(
-            f"A decline is a loss of over {forecast.attrs['decline']:.0%}; +/- is Monte Carlo error."
-        )
+        if members > 1:
+            loss = f"{forecast.attrs['decline']:.0%}"
+            say(f"A decline is a loss of over {loss}; +/- is Monte Carlo error.")
         _show_answers(forecast, TABLES["answers"](forecast))
     headings = {
         "ranking": "Actions, by the objective:",

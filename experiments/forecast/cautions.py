@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+import xarray as xr
 
 from ...data.names import listed
 from ...inference.actions.plan import Plan
@@ -36,6 +37,11 @@ def about_steps(plans: Mapping[str, Plan], theta: np.ndarray) -> Iterator[str]:
             ):
                 name = system.web.species[item.species]
                 yield f"Under {action!r}, harvesting {name} does nothing while it is held."
+
+
+def about_rest(press: xr.Dataset | None) -> Iterator[str]:
+    if press is not None and (count := int(press["unstable"])):
+        yield f"{count:,} members have no stable equilibrium, and so no response to a press."
 
 
 def about_endings(actions: list[str], status: np.ndarray) -> Iterator[str]:

@@ -80,6 +80,7 @@ class Ensemble:
         system, kept_out = self.study.system, list(self.kept_out)
         with located("[initial]"):
             given = read_initial(scenario.settings.initial, system)
+        rest = np.where((rest >= 0).all(axis=1, keepdims=True), rest, np.nan)
         start, source = self._fitted(scenario.settings.series) or (rest, "its own equilibrium")
         if not self.fitted and "initial" in self.study.require:
             required = read_initial(self.study.require["initial"], system)

@@ -18,7 +18,7 @@ from ...inference.study import Study
 from ...inference.study_file import is_study_file, read_study
 from ...models.errors import InputError, located
 from .bands import QUANTILES
-from .cautions import about_endings, about_steps
+from .cautions import about_endings, about_rest, about_steps
 from .ensemble import Ensemble
 from .outcomes import Outcomes, ratio
 from .persistence import check_start, fates, is_one_population
@@ -71,6 +71,7 @@ def project(
     notes = [
         *ensemble.notes,
         origin,
+        *about_rest(groups["press"]),
         *about_steps(job.plans, theta),
         *about_endings(job.actions, runs.members.status),
     ]

@@ -106,6 +106,8 @@ def _owners(keys: Mapping[str, Any], known: Mapping[str, Any]) -> list[str]:
             'needs either an action, as in action = "Remove foxes", '
             "or always = true if it happens whatever is done."
         )
+    if not all(name.isprintable() for name in names):
+        raise InputError("the action's name has a character that cannot be printed. Remove it.")
     spelt = {name.casefold(): name for name in known}
     if DO_NOTHING in map(str.casefold, names):
         raise InputError(f"{DO_NOTHING!r} has no steps. Rename the action, or use always = true.")
