@@ -86,7 +86,7 @@ def _orbits(
 ) -> np.ndarray:
     rates = np.concatenate([[], *(abs(point.eigenvalues) for point in points)])
     rates = rates[(rates > 0) & (rates < np.inf)]
-    times = np.linspace(0, 1, 2000) ** 2 * 30 / (rates.min() if rates.size else 1)
+    times = np.linspace(0, 1, 800) ** 2 * 30 / (rates.min() if rates.size else 1)
     abundance = simulate(community, theta, starts, times).abundance
     return np.where(abundance < 1e3 * starts.max(), abundance, np.nan)
 

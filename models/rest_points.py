@@ -102,7 +102,7 @@ def _invasion(
 def search(community: Community, theta: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, bool]:
     """The equilibria found on every subset of the species, and whether all are isolated.
 
-    `known` has rows of abundances to try. Where equilibria form a line, one stands for them all.
+    `known` has a row for each one found so far. Where equilibria form a line, one stands for them all.
     Newton's method runs from many starts, and so is exhaustive only for Lotka-Volterra models.
     """
     size = len(community.web.species)
@@ -115,6 +115,8 @@ def search(community: Community, theta: np.ndarray, known: np.ndarray) -> tuple[
     low, high = np.nanmin(logs, axis=0) - 3, np.nanmax(logs, axis=0) + 2
     starts = subsets[:, None] * np.exp(np.random.default_rng(0).uniform(low, high, (tries, size)))
     roots, isolated = _roots(community, theta, np.vstack([known, alone, *starts]))
+    # Last, so that a more exact copy takes its place.
+    roots, isolated = np.vstack([roots, known]), np.append(isolated, np.ones(len(known), bool))
     distinct, all_isolated = [], bool(isolated.all())
     while len(roots):
         same = np.isclose(roots, roots[0], rtol=1e-5, atol=0).all(axis=1)
@@ -130,12 +132,12 @@ def _roots(community: Community, theta: np.ndarray, n: np.ndarray) -> tuple[np.n
     """Damped Newton from each row, whose zeros stay: the roots, and whether each is isolated."""
     identity = np.eye(n.shape[1])
     roots, isolated = [n[:0]], [np.empty(0, bool)]
-    for _ in range(100):
+    for tolerance in (1e-13,) * 90 + (1e-10,) * 10:  # in the end, settle for the solver's
         rate, slopes, usable = _linearised(community, theta, n)
         n, rate, slopes = n[usable], rate[usable], slopes[usable]
         # The small shift keeps a singular matrix from stopping the whole batch.
         step = -np.linalg.solve(slopes + 1e-11 * identity, rate[..., None])[..., 0] * (n > 0)
-        done = (abs(rate) < 1e-13).all(axis=1) & (abs(step) < 1e-3).all(axis=1)
+        done = (abs(rate) < tolerance).all(axis=1) & (abs(step) < 1e-3).all(axis=1)
         roots.append(n[done])
         isolated.append(np.linalg.matrix_rank(slopes[done], tol=1e-9) == len(identity))
         step *= 0.9 / np.maximum(-step.min(axis=1, keepdims=True), 0.9)  # so as to stay positive

@@ -1,8 +1,11 @@
 import json
 import sys
+from itertools import product
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from ecosieve.experiments import analyse
 from ecosieve.experiments.charts import Line
@@ -76,6 +79,20 @@ def test_a_stable_community_can_be_reactive():
     assert point.matrix == pytest.approx(np.array([[-1, 10], [0, -2]]))
     assert point.return_time == pytest.approx(1)
     assert point.reactivity == pytest.approx((101**0.5 - 3) / 2)
+
+
+@settings(max_examples=25)
+@given(size=st.integers(1, 6), seed=st.integers(0, 2**32))
+def test_every_lotka_volterra_equilibrium_is_found_in_any_units(size, seed):
+    rng = np.random.default_rng(seed)
+    matrix = (rng.normal(0, 0.7, (size, size)) - np.eye(size)) * 10 ** rng.uniform(-8, 8, size)
+    growth, expected = rng.normal(0.7, 1, size), []
+    for present in map(np.array, product((True, False), repeat=size)):
+        n = np.zeros(size)
+        n[present] = np.linalg.solve(matrix[present][:, present], -growth[present])
+        expected += [n] * bool((n >= 0).all())
+    found = sorted(abundances(analysed("glv", matrix, growth=growth.tolist())).tolist())
+    assert np.array(found) == pytest.approx(np.array(sorted(map(list, expected))), rel=1e-7, abs=0)
 
 
 def test_every_equilibrium_of_three_allee_populations():
