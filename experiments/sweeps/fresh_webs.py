@@ -16,7 +16,7 @@ from ...models.model import System
 from ...models.screening import plainly_infeasible
 from .flat import drawing_theta
 
-_CHUNK = 2**16  # values drawn at a time, which stay in the processor's cache
+_CHUNK = 2**18  # values drawn at a time, which stay in the processor's cache
 
 Drawn = Iterator[tuple[Members, tuple[Requirement, ...]]]
 
