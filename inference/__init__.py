@@ -4,12 +4,14 @@ from ..models.lazy import on_first_use
 
 # Public name -> its module. A module must not share its name with a public name.
 _PUBLIC = {
+    "EnsembleStep": "pymc_step",
     "Study": "study",
     "compare": "fitting.comparison",
     "fit": "fitting.fitting",
     "predict": "fitting.prediction",
     "read_study": "study_file",
     "sample": "sampling",
+    "sieve": "filtering",
     "summarise": "summary",
 }
 __all__ = list(_PUBLIC)  # pyright: ignore[reportUnsupportedDunderAll]

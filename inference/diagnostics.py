@@ -18,7 +18,7 @@ from ..models.compiled import inner, kernel
 ESS_SHARE = 1 / 3
 RHAT_LIMIT = 1.05
 _FEWEST_DRAWS = 8
-_CELLS = 2**18  # screened at a time
+_CELLS = 2**16  # screened at a time
 _WORST = 3
 
 Map = Callable[[Callable[..., Any], Iterable[tuple[Any, ...]]], Iterable[Any]]
@@ -34,23 +34,31 @@ class Convergence(NamedTuple):
     problem: str
 
 
-def assess(draws: np.ndarray, names: Sequence[str], each: Map = starmap) -> Convergence:
-    """Judge quantities that should all vary, given as `draws[chain, draw, quantity]`."""
+def assess(
+    draws: np.ndarray,
+    names: Sequence[str],
+    columns: np.ndarray | None = None,
+    each: Map = starmap,
+) -> Convergence:
+    """Judge `draws[chain, draw, quantity]`, or the `columns` of it that should vary."""
     from arviz_stats.base import array_stats
 
-    chains, length, count = draws.shape
+    columns = np.arange(draws.shape[2]) if columns is None else columns
+    chains, length, count = *draws.shape[:2], len(columns)
     if not count:
         return Convergence(True, chains * length, 1.0, "", "")
     if length < _FEWEST_DRAWS:
         return Convergence(False, nan, nan, "", f"{length} draws a chain are too few to judge.")
-    ess, rhat = screen(draws, each)
+    ess, rhat = screen(draws, columns, each)
     if not ess.all():
         name = names[int(ess.argmin())]
         return Convergence(False, 0.0, np.inf, name, f"{name} never moved.")
     slowest, apart = np.argsort(ess)[:_WORST], np.argsort(-rhat)[:_WORST]
-    exact_ess = [float(array_stats.ess(draws[..., k], method="bulk")) for k in slowest]  # pyright: ignore
+    exact_ess = [float(array_stats.ess(draws[..., columns[k]], method="bulk")) for k in slowest]  # pyright: ignore
     # ArviZ gives no R-hat for one chain; that of its two halves stands.
-    exact_rhat = [float(array_stats.rhat(draws[..., k])) if chains > 1 else nan for k in apart]  # pyright: ignore
+    exact_rhat = [
+        float(array_stats.rhat(draws[..., columns[k]])) if chains > 1 else nan for k in apart
+    ]  # pyright: ignore
     smallest, largest = min(exact_ess), float(np.fmax(exact_rhat, rhat[apart]).max())
     worst = names[slowest[np.argmin(exact_ess)]]
 
@@ -76,10 +84,11 @@ def _noise(chains: int, length: int, count: int) -> tuple[float, float]:
     return 0.8 * ess.min(), 1 + 1.3 * (rhat.max() - 1)
 
 
-def screen(draws: np.ndarray, each: Map = starmap) -> np.ndarray:
+def screen(draws: np.ndarray, columns: np.ndarray | None = None, each: Map = starmap) -> np.ndarray:
     """Each quantity's bulk ESS and R-hat, as two rows. One that never moved has an ESS of 0."""
     width = max(1, _CELLS // (draws.shape[0] * draws.shape[1]))
-    parts = ((draws[..., k : k + width],) for k in range(0, draws.shape[2], width))
+    columns = np.arange(draws.shape[2]) if columns is None else columns
+    parts = ((draws[..., columns[k : k + width]],) for k in range(0, len(columns), width))
     return np.concatenate(list(each(_screen, parts)), axis=1)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..models.compiled import kernel
+from ..models.compiled import inner, kernel
 from ..models.errors import InputError
 from ..models.model import System
 from .copula import copulas
@@ -20,6 +20,7 @@ from .presets import Terms
 from .random import kernel_stream, uniform
 
 _ADMISSIBLE_TRIES = 2000
+Recipe = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 class Prior:
@@ -141,9 +142,12 @@ class Prior:
         values = np.ascontiguousarray(np.atleast_2d(values))
         if self._plain:
             return values * self.factor
-        return _add_terms(
-            values, self.system.size, self.target, self.factor, self.parent, self.coin
-        )
+        return _add_terms(values, self.system.size, self.recipe)
+
+    @property
+    def recipe(self) -> Recipe:
+        """What `add_terms` needs to turn values into `theta`."""
+        return self.target, self.factor, self.parent, self.coin
 
     @cached_property
     def _plain(self) -> bool:
@@ -162,20 +166,21 @@ def _spread_evenly(
 
 
 @kernel
-def _add_terms(
-    values: np.ndarray,
-    size: int,
-    target: np.ndarray,
-    factor: np.ndarray,
-    parent: np.ndarray,
-    coin: np.ndarray,
-) -> np.ndarray:
-    theta = np.zeros((len(values), size))
+def _add_terms(values: np.ndarray, size: int, recipe: Recipe) -> np.ndarray:
+    theta = np.empty((len(values), size))
     for draw in range(len(values)):
-        for k in range(target.size):
-            part = factor[k] * values[draw, k]
-            if parent[k] >= 0:
-                part *= values[draw, parent[k]]
-            if coin[k] < 0 or values[draw, coin[k]]:
-                theta[draw, target[k]] += part
+        add_terms(recipe, values[draw], theta[draw])
     return theta
+
+
+@inner
+def add_terms(recipe: Recipe, values: np.ndarray, theta: np.ndarray) -> None:
+    target, factor, parent, coin = recipe
+    for k in range(theta.size):
+        theta[k] = 0
+    for k in range(target.size):
+        part = factor[k] * values[k]
+        if parent[k] >= 0:
+            part *= values[parent[k]]
+        if coin[k] < 0 or values[coin[k]]:
+            theta[target[k]] += part

@@ -37,3 +37,9 @@ def uniform(state: np.ndarray) -> float:
     state[2] = c ^ (b << np.uint64(17))
     state[3] = (d << np.uint64(45)) | (d >> np.uint64(19))
     return (np.int64(bits) + 0.5) * 2.0**-52
+
+
+@inner
+def nudge(state: np.ndarray) -> float:
+    """A symmetric step of at most 1. Its scale is random too, so that none need be tuned."""
+    return (2 * uniform(state) - 1) * np.exp(-7 * uniform(state) ** 3)

@@ -98,10 +98,13 @@ def _text(labels: Iterable[str]) -> np.ndarray:
 
 
 def _unfiltered(study: Study, seed: int) -> xr.Dataset:
-    """Draws from the prior. Only a feasible one has a leading eigenvalue, or can be stable."""
     values = study.prior.draw(stream(seed, _PRIOR_STREAM), PRIOR_DRAWS)
-    members = Members.of(study.system, study.prior.theta(values))
-    feasible, leading = members.infeasibility < 0, np.full(PRIOR_DRAWS, nan)
+    return flagged(study, Members.of(study.system, study.prior.theta(values)))
+
+
+def flagged(study: Study, members: Members) -> xr.Dataset:
+    """Unfiltered draws. Only a feasible one has a leading eigenvalue, or can be stable."""
+    feasible, leading = members.infeasibility < 0, np.full(len(members), nan)
     if feasible.any():
         leading[feasible] = members[feasible].leading_eigenvalue
     flags = {"feasible": feasible, "stable": leading < 0}

@@ -99,7 +99,7 @@ def _drive(sampler: Sampler, checkpoint: Checkpoint, deadline: float) -> str:
 def _result(sampler: Sampler, stopped: str) -> DataTree:
     run, outcome = sampler.run, sampler.outcome()
     warnings = list(outcome.warnings)
-    members = _solved(run, outcome.values.reshape(-1, run.study.prior.size))
+    members = _solved(run, outcome.theta.reshape(-1, run.study.system.size))
     if stopped:
         warnings.insert(0, f"Unfinished: {stopped}, with {len(members):,} members so far.")
     if wrong := _wrong(run.study, members):
@@ -124,10 +124,10 @@ def _result(sampler: Sampler, stopped: str) -> DataTree:
     )
 
 
-def _solved(run: Run, values: np.ndarray) -> Members:
-    """Members from their values alone, so that nothing stored rests on a sampler's shortcuts."""
+def _solved(run: Run, theta: np.ndarray) -> Members:
+    """Members from their parameters alone, so that nothing stored rests on a sampler's shortcuts."""
     system, species = run.study.system, len(run.study.web.species)
-    theta, step = run.study.prior.theta(values), max(1, 2**17 // species**2)
+    step = max(1, 2**17 // species**2)
     equilibrium, (shortfall, leading) = np.empty((len(theta), species)), np.empty((2, len(theta)))
     parts = [slice(start, start + step) for start in range(0, len(theta), step)]
     solved = run.pool.map(_solve, ((run.study, theta[part]) for part in parts))

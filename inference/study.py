@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     import pymc as pm
     from xarray import DataTree
 
-_PYTHON = "python object"
+PYTHON = "python object"
 Check = Callable[[Member], bool]
 
 
@@ -81,7 +81,9 @@ class Study:
         with located("[priors]"):
             for key in self.priors:
                 choose("key", key, dict.fromkeys(tables))
-        self.prior = Prior(self.system, self.priors, set(self.producers), data and data.scale_priors)
+        self.prior = Prior(
+            self.system, self.priors, set(self.producers), data and data.scale_priors
+        )
         with located("[priors]"):
             self.system.check_lowest(self.prior.lower[: self.system.size])
         usual = self.system.required if data is None or data.filtered else {}
@@ -105,7 +107,7 @@ class Study:
     @property
     def python_objects(self) -> str:
         """A fingerprint of the user's own requirements; empty if the record says everything."""
-        if f'"{_PYTHON}":' not in json.dumps(self.to_record()):
+        if f'"{PYTHON}":' not in json.dumps(self.to_record()):
             return ""
         return " ".join(["python", *(fingerprint(check) for check in self.require.values())])
 
@@ -127,7 +129,7 @@ class Study:
         return {
             "web": self.web.to_record(),
             "producers": self._producers,
-            "model": {"name": name, **settings} if ours else {_PYTHON: name},
+            "model": {"name": name, **settings} if ours else {PYTHON: name},
             "priors": _recorded(self.priors),
             "require": _recorded(self.require),
             "data": self.data and self.data.to_record(),
@@ -143,7 +145,7 @@ class Study:
             raise InputError("this result holds no study. Give one that ecosieve made.")
         record = json.loads(result.attrs["study"])
         for section in ("model", "priors", "require"):
-            if section not in changes and f'"{_PYTHON}":' in json.dumps(record[section]):
+            if section not in changes and f'"{PYTHON}":' in json.dumps(record[section]):
                 raise InputError(
                     f"this result's {section} came from Python objects, which a file cannot hold. "
                     f"Pass them again: Study.from_result(result, {section}=...)."
@@ -180,5 +182,5 @@ def _recorded(value: Any) -> Any:
     if isinstance(value, str | int | float | None):
         return value
     if isinstance(value, Distribution) or hasattr(value, "owner"):
-        return getattr(as_prior(value), "text", None) or {_PYTHON: "a PyMC distribution"}
-    return {_PYTHON: getattr(value, "__name__", type(value).__name__)}
+        return getattr(as_prior(value), "text", None) or {PYTHON: "a PyMC distribution"}
+    return {PYTHON: getattr(value, "__name__", type(value).__name__)}

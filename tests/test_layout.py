@@ -37,7 +37,9 @@ def test_each_folder_imports_only_from_those_above_it():
     assert [breach for path in SOURCES for breach in breaches(path, texts[path])] == []
 
 
-@pytest.mark.parametrize("line", ["from ..inference import x", "from .. import data", "import pymc"])
+@pytest.mark.parametrize(
+    "line", ["from ..inference import x", "from .. import data", "import pymc"]
+)
 def test_the_check_sees_a_breach(line):
     assert list(breaches(Path("models/web.py"), f"def late():\n    {line}"))
 

@@ -13,6 +13,9 @@ from ..parallel import Pool
 from ..progress import Progress
 from ..study import Study
 
+# Work is counted in nominal microseconds, never timed, so that a seed fixes the result.
+ROUND_MICROSECONDS = 1.5e5
+
 
 @dataclass(frozen=True)
 class Run:
@@ -31,10 +34,10 @@ class Run:
 
 
 class Outcome(NamedTuple):
-    """`values[chain, draw]` are draws of the prior's values. A warning makes them untrustworthy."""
+    """`theta[chain, draw]` are the members. A warning makes them untrustworthy."""
 
     method: str
-    values: np.ndarray
+    theta: np.ndarray
     convergence: Convergence | None = None
     log10_acceptance: float = nan
     log10_acceptance_error: float = nan
@@ -71,4 +74,4 @@ class Sampler(ABC):
         self.state = {**self.state, **changes}
 
     def nothing(self) -> np.ndarray:
-        return np.empty((self.run.chains, 0, self.study.prior.size))
+        return np.empty((self.run.chains, 0, self.study.system.size))

@@ -22,9 +22,9 @@ _LIMIT_MICROSECONDS = 4e9
 
 
 class Batch(NamedTuple):
-    """Accepted values, and the counts of draws and of failed solves."""
+    """Accepted sets, and the counts of draws and of failed solves."""
 
-    values: np.ndarray
+    theta: np.ndarray
     drawn: int
     unsolved: int
 
@@ -40,8 +40,8 @@ def batch_size(study: Study) -> int:
     return int(np.clip(_BATCH_MICROSECONDS / draw_cost(study), 4, 8192))
 
 
-def draw_batch(study: Study, seed: int, index: int) -> Batch:
-    prior, rng, size = study.prior, stream(seed, _STREAM, index), batch_size(study)
+def draw_batch(study: Study, seed: int, *path: int) -> Batch:
+    prior, rng, size = study.prior, stream(seed, *path), batch_size(study)
     biomasses = study.data and study.data.biomasses
     kept, unsolved, chunk = [], 0, max(1, _CHUNK // prior.size)
     for start in range(0, size, chunk):
@@ -51,8 +51,8 @@ def draw_batch(study: Study, seed: int, index: int) -> Batch:
         if biomasses:
             luck = -rng.standard_exponential(len(values))
             likely = luck < biomasses.log_likelihood(members.equilibrium)
-            values, members = values[likely], members[likely]
-        kept.append(values[winnow(members, study.requirements)[0]])
+            members = members[likely]
+        kept.append(members.theta[winnow(members, study.requirements)[0]])
     return Batch(np.concatenate(kept), size, unsolved)
 
 
@@ -64,15 +64,15 @@ class Rejection(Sampler):
         run = self.run
         if self._finished():
             return
-        tasks = ((self.study, run.seed, index) for index in count(self.state["batches"]))
+        tasks = ((self.study, run.seed, _STREAM, index) for index in count(self.state["batches"]))
         for batch in run.pool.map(draw_batch, tasks):
             state = self.state
             self.update(
                 batches=state["batches"] + 1,
                 drawn=state["drawn"] + batch.drawn,
-                accepted=state["accepted"] + len(batch.values),
+                accepted=state["accepted"] + len(batch.theta),
                 unsolved=state["unsolved"] + batch.unsolved,
-                kept=[*state["kept"], batch.values] if len(batch.values) else state["kept"],
+                kept=[*state["kept"], batch.theta] if len(batch.theta) else state["kept"],
             )
             done = min(self.state["accepted"] / run.members, 1)
             run.progress.update("Drawing", done, f"{self.state['drawn']:,} drawn")
@@ -93,10 +93,10 @@ class Rejection(Sampler):
         run, state = self.run, self.state
         accepted, drawn = state["accepted"], state["drawn"]
         draws = min(accepted // run.chains, run.draws)
-        values = self.nothing()
+        theta = self.nothing()
         if draws:
-            values = np.concatenate(state["kept"])[: run.chains * draws]
-            values = values.reshape(run.chains, draws, -1)
+            theta = np.concatenate(state["kept"])[: run.chains * draws]
+            theta = theta.reshape(run.chains, draws, -1)
         share = error = nan
         if accepted and not (self.study.data and self.study.data.biomasses):
             share, error = log10(accepted / drawn), sqrt(1 / accepted - 1 / drawn) / log(10)
@@ -111,4 +111,4 @@ class Rejection(Sampler):
                 f"Rejection accepted {accepted:,} of {drawn:,} draws, and gave up. "
                 f"{blame(self.study, examples)} Try the method auto, or wider priors."
             )
-        return Outcome("rejection", values, None, share, error, tuple(notes), tuple(warnings))
+        return Outcome("rejection", theta, None, share, error, tuple(notes), tuple(warnings))

@@ -1,0 +1,176 @@
+"""What a walk is: a Markov kernel on the prior's values that keeps a target distribution.
+
+Each walk is reversible for the independent priors and the requirements that it deals with itself.
+A Metropolis step around it adds the rest: other requirements, copulas, a user's own terms.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..families import TABULATED
+from ..members import Members
+from ..requirement import Decays, Feasible, Within
+from ..study import Study
+from .densities import densities, log_densities
+
+_PYTHON_MICROSECONDS = 60.0  # of one corrected step
+
+
+class Target(NamedTuple):
+    """The prior, where each requirement's shortfall is below its level, times likelihood^power."""
+
+    levels: tuple[float, ...]
+    power: float = 1.0
+
+    @classmethod
+    def of(cls, study: Study) -> "Target":
+        return cls((0.0,) * len(study.requirements))
+
+
+class Limits(NamedTuple):
+    """The part of a target that kernels deal with."""
+
+    infeasibility: float
+    floor: np.ndarray
+    ceiling: np.ndarray
+    eigenvalue: float
+    log_mean: np.ndarray
+    precision: np.ndarray
+
+
+class Pace(NamedTuple):
+    """The sweeps in a block, the blocks that a step may try, and the species to visit more."""
+
+    reach: float = 1.0
+    chances: int = 1
+    again: tuple[int, ...] = ()
+
+
+class Trace(NamedTuple):
+    """`values[walker, record]`, their equilibria, the share of steps taken, and their cost."""
+
+    values: np.ndarray
+    abundance: np.ndarray
+    success: float
+    microseconds: float
+
+
+class Walk(ABC):
+    """`weigh` gives the log of any further factor in the density, for a batch of values."""
+
+    compiled = True
+    exact_moves = False  # whether its moves stay feasible without a solve
+
+    def __init__(
+        self, study: Study, target: Target, weigh: Callable[[np.ndarray], Any] | None = None
+    ) -> None:
+        self.study, self.target, self._weigh = study, target, weigh
+        self.species = len(study.web.species)
+        self._biomasses = study.data.biomasses if study.data and target.power else None
+        self._left = [
+            pair for pair in zip(study.requirements, target.levels, strict=True) if pair[1] < inf
+        ]
+        self.limits = self._take_limits()
+        prior = study.prior
+        self._tabulated = [pair for pair in prior.groups.items() if pair[0].density[0] == TABULATED]
+        further = self._left or self._tabulated or prior.copulas or study.system.admissible or weigh
+        self.corrected = bool(further or not self.compiled)
+
+    def _take_limits(self) -> Limits:
+        infeasibility = eigenvalue = inf
+        floor, ceiling = np.full(self.species, -inf), np.full(self.species, inf)
+        log_mean, precision = np.zeros((2, self.species))
+        if self.compiled:
+            left, self._left = self._left, []
+            for requirement, level in left:
+                if type(requirement) is Feasible:
+                    infeasibility, floor = level, np.maximum(floor, -level)
+                elif type(requirement) is Within:
+                    slack = np.exp(min(level, 300))
+                    least = np.where(requirement.lower > 0, requirement.lower / slack, -inf)
+                    floor = np.maximum(floor, least)
+                    ceiling = np.minimum(ceiling, requirement.upper * slack)
+                elif type(requirement) is Decays:
+                    eigenvalue = min(eigenvalue, requirement.bound + level)
+                else:
+                    self._left.append((requirement, level))
+            if biomasses := self._biomasses:
+                precision, self._biomasses = self.target.power * biomasses.precision, None
+                log_mean = np.where(precision > 0, biomasses.log_mean, 0.0)
+        return Limits(infeasibility, floor, ceiling, eigenvalue, log_mean, precision)
+
+    @abstractmethod
+    def propose(
+        self, starts: np.ndarray, rng: np.random.Generator, pace: Pace, records: int, steps: int
+    ) -> Trace:
+        """`run`, without the correction."""
+
+    @property
+    @abstractmethod
+    def sweep_cost(self) -> float:
+        """Roughly the microseconds that one sweep over all species takes."""
+
+    def run(
+        self, starts: np.ndarray, rng: np.random.Generator, pace: Pace, records: int, steps: int
+    ) -> Trace:
+        """Walk on from each row of `starts`, and take records that are `steps` apart."""
+        if not self.corrected:
+            return self.propose(starts, rng, pace, records, steps)
+        values, members = starts.copy(), self._solve(starts)
+        abundance, weight = members.equilibrium, self._log_weight(values, members)
+        kept = np.empty((len(values), records, values.shape[1]))
+        kept_abundance = np.empty((len(values), records, self.species))
+        taken = cost = 0.0
+        for record in range(records):
+            for _ in range(steps):
+                trace = self.propose(values, rng, pace, 1, 1)
+                moved = trace.values[:, 0]
+                members = self._solve(moved)
+                moved_weight = self._log_weight(moved, members)
+                rows = np.flatnonzero(moved_weight > weight - rng.standard_exponential(len(values)))
+                for requirement, level in self._left:
+                    rows = rows[requirement.met(members[rows], level)] if rows.size else rows
+                values[rows], weight[rows] = moved[rows], moved_weight[rows]
+                abundance[rows] = members.equilibrium[rows]
+                taken += max(rows.size / len(values) - (1 - trace.success), 0)
+                cost += trace.microseconds + _PYTHON_MICROSECONDS + len(values) * self._check_cost
+            kept[:, record], kept_abundance[:, record] = values, abundance
+        return Trace(kept, kept_abundance, taken / (records * steps), cost)
+
+    def _solve(self, values: np.ndarray) -> Members:
+        return Members.of(self.study.system, self.study.prior.theta(values))
+
+    def _log_weight(self, values: np.ndarray, members: Members) -> np.ndarray:
+        prior, system = self.study.prior, self.study.system
+        weight = np.zeros(len(values))
+        for copula in prior.copulas:
+            weight += copula.log_density(values)
+        if self._tabulated:
+            followed = log_densities(*densities(prior), values)
+            for distribution, places in self._tabulated:
+                exact = distribution.log_density(values[:, places])  # pyright: ignore
+                weight += (exact - followed[:, places]).sum(axis=1)
+        if self._biomasses:
+            weight += self.target.power * self._biomasses.log_likelihood(members.equilibrium)
+        if system.admissible:
+            weight[~system.admissible(members.theta)] = -inf
+        return weight + self._weigh(values) if self._weigh else weight
+
+    @property
+    def _check_cost(self) -> float:
+        return self.study.system.cost + sum(pair[0].cost(self.species) for pair in self._left)
+
+    @property
+    def verdict_cost(self) -> float:
+        return Decays().cost(self.species) if self.limits.eigenvalue < inf else 0.0
+
+    def tuned(self, pace: Pace, success: float) -> Pace:
+        """Longer blocks if most steps are taken, until the checks between them cost little."""
+        checks = self.verdict_cost + self.corrected * (_PYTHON_MICROSECONDS + self._check_cost)
+        longest = max(1.0, 3 * checks / self.sweep_cost)
+        reach = pace.reach * float(np.clip(success / 0.5, 0.4, 1.6))
+        return pace._replace(reach=min(max(reach, 1 / self.species), longest))

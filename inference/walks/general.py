@@ -1,0 +1,35 @@
+"""The walk for any model at all: stir some values under the prior, and check the outcome."""
+
+import numpy as np
+
+from ...models.compiled import kernel
+from ..random import kernel_stream
+from .base import Pace, Trace, Walk
+from .densities import densities, stir_some
+
+
+class GeneralWalk(Walk):
+    compiled = False
+
+    @property
+    def sweep_cost(self) -> float:
+        return 0.02 * self.study.prior.size
+
+    def propose(
+        self, starts: np.ndarray, rng: np.random.Generator, pace: Pace, records: int, steps: int
+    ) -> Trace:
+        prior, values = self.study.prior, np.array(starts, order="C")
+        _stir_all(*densities(prior), np.flatnonzero(prior.free), values, kernel_stream(rng))
+        return Trace(values[:, None], np.empty(0), 1.0, len(values) * self.sweep_cost)
+
+
+@kernel
+def _stir_all(
+    records: np.ndarray,
+    tables: np.ndarray,
+    free: np.ndarray,
+    values: np.ndarray,
+    random: np.ndarray,
+) -> None:
+    for row in range(len(values)):
+        stir_some(records, tables, free, values[row], random)

@@ -1,0 +1,56 @@
+"""The walk for Lotka-Volterra dynamics, whose equilibrium is linear in every rate and link."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ...models.linalg import padded
+from ..random import kernel_stream
+from .base import Pace, Trace, Walk
+from .linear_loop import run_chain
+from .linear_state import CEILING, FLOOR, LOG_MEAN, PRECISION, SPARE, Chain, lay_out
+
+_lay_out = lru_cache(maxsize=4)(lay_out)
+
+
+class LinearWalk(Walk):
+    exact_moves = True
+
+    @property
+    def sweep_cost(self) -> float:
+        return 0.15 * int(self.study.prior.free.sum() + 1) + 2.5e-4 * self.species**3
+
+    def propose(
+        self, starts: np.ndarray, rng: np.random.Generator, pace: Pace, records: int, steps: int
+    ) -> Trace:
+        count, limits = self.species, self.limits
+        terms, *layout = _lay_out(self.study.prior)
+        vectors = padded(SPARE + 1, count + 1)
+        vectors[FLOOR, :count], vectors[CEILING, :count] = limits.floor, limits.ceiling
+        vectors[LOG_MEAN, :count], vectors[PRECISION, :count] = limits.log_mean, limits.precision
+        chain = Chain(
+            terms.copy(),
+            *layout,  # pyright: ignore[reportArgumentType]
+            inverse=padded(count, count + 1),
+            vectors=vectors,
+            random=kernel_stream(rng),
+            keeps_sign=bool(limits.eigenvalue <= 0 and limits.infeasibility <= 0),
+            observed=bool(limits.precision.any()),
+        )
+        values = np.empty((len(starts), records, starts.shape[1]))
+        abundance = np.empty((len(starts), records, count))
+        tour, returns = _tour(count, pace.again), np.zeros(pace.chances + 1, np.int64)
+        visits = max(1, round(pace.reach * tour.size))
+        starts, bound = np.ascontiguousarray(starts), float(limits.eigenvalue)
+        run_chain(chain, starts, values, abundance, tour, steps, visits, bound, returns)
+        blocks = returns @ np.arange(returns.size) + returns[0] * pace.chances
+        cost = blocks * (visits / count * self.sweep_cost + self.verdict_cost)
+        return Trace(values, abundance, 1 - returns[0] / returns.sum(), float(cost))
+
+
+@lru_cache(maxsize=16)
+def _tour(count: int, again: tuple[int, ...]) -> np.ndarray:
+    """Every species in turn, with the further visits of `again` spread evenly between."""
+    visits = 1 + np.bincount(np.array(again, np.int64), minlength=count)
+    times = np.concatenate([(np.arange(n) + i / count) / n for i, n in enumerate(visits)])
+    return np.arange(count).repeat(visits)[np.argsort(times, kind="stable")]

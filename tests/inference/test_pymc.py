@@ -1,0 +1,91 @@
+import numpy as np
+import pymc as pm
+import pytest
+import xarray as xr
+from harness import (
+    LIMIT,
+    SMALL_CHAIN,
+    by_lapack,
+    classic,
+    distance,
+    plain_rejection,
+    rows,
+    signs,
+    table,
+)
+
+from ecosieve.inference import EnsembleStep, Study, sieve, summarise
+from ecosieve.models import InputError
+
+WEB = SMALL_CHAIN
+QUIET = {"chains": 1, "progressbar": False, "random_seed": 1, "compute_convergence_checks": False}
+
+
+def test_forward_draws_say_which_are_accepted():
+    study = Study(WEB, priors="trophic")
+    with study.to_pymc(), pytest.warns(UserWarning, match="Potential"):
+        draws = pm.sample_prior_predictive(500, random_seed=1)["prior"]
+    assert draws["interaction"].dims == ("chain", "draw", "link")
+    assert list(draws["species"].values) == list(WEB.species)
+    net = (draws["growth"] - draws["death"]).values[0]
+    _, leading = by_lapack(WEB, net, draws["interaction"].values[0])
+    assert np.array_equal(draws["accepted"].values[0], leading < 0)
+    assert 0 < (leading < 0).mean() < 0.8
+
+
+def test_pm_sample_takes_the_step_method_and_is_exact():
+    with Study(WEB).to_pymc():
+        result = pm.sample(2000, tune=50, **QUIET)
+    assert "moved" in result["sample_stats"]
+    assert distance(table(result), plain_rejection(WEB, classic(WEB), 20_000)[0]) < LIMIT
+
+
+def test_an_added_observation_is_corrected_for():
+    with Study(WEB).to_pymc() as model:
+        pm.Normal("seen", model["growth"][0] + model["equilibrium"][1], 0.7, observed=2.0)
+        result = pm.sample(900, tune=50, step=EnsembleStep(), **QUIET)
+    plain = plain_rejection(WEB, classic(WEB), 60_000)[0]
+    likely = np.exp(-0.5 * ((plain[:, 0] + plain[:, -2] - 2) / 0.7) ** 2)
+    weighted = plain[np.random.default_rng(1).random(len(plain)) < likely]
+    assert distance(table(result), weighted) < LIMIT
+    assert distance(table(result), plain) > LIMIT
+
+
+def test_the_step_method_refuses_another_model():
+    with pm.Model(), pytest.raises(InputError, match="to_pymc"):
+        pm.Normal("x")
+        EnsembleStep()
+
+
+@pytest.fixture(scope="module")
+def hierarchical():
+    with pm.Model(coords={"species": WEB.species[::-1], "link": WEB.labels}):
+        strength = pm.Uniform("strength", 0.1, 2)
+        sizes = pm.HalfNormal("sizes", strength, dims="link")
+        pm.Deterministic("interaction", signs(WEB) * sizes, dims="link")
+        pm.Uniform("growth", 0, [1, 1, 5], dims="species")
+        return pm.sample_prior_predictive(2000, random_seed=1)
+
+
+def test_the_filter_keeps_exactly_the_accepted_draws(hierarchical):
+    given = hierarchical["prior"]
+    _, leading = by_lapack(WEB, given["growth"].values[0, :, ::-1], given["interaction"].values[0])
+    result = sieve(hierarchical, Study(WEB))
+    assert np.array_equal(rows(result, "strength"), given["strength"].values[0, leading < 0])
+    assert 10 ** result.attrs["log10_acceptance"] == pytest.approx((leading < 0).mean())
+    assert np.array_equal(result["prior"]["stable"].values[0], leading[:1000] < 0)
+    assert "strength" in summarise(result).index
+    with pytest.raises(InputError, match="Pass them again"):
+        Study.from_result(result)
+
+
+def test_the_filter_takes_matrices_and_refuses_mistakes(hierarchical):
+    given, study = xr.Dataset(dict(hierarchical["prior"].data_vars)), Study(WEB)
+    dense = ("chain", "draw", "row", "column"), WEB.matrix(given["interaction"].values)
+    as_matrix = sieve(given.assign(interaction=dense), study)
+    assert np.array_equal(table(as_matrix), table(sieve(given, study)))
+    with pytest.raises(InputError, match="contradicts the web's sign"):
+        sieve(given.assign(interaction=given["sizes"]), study)
+    with pytest.raises(InputError, match="no 'growth'"):
+        sieve(given.drop_vars("growth"), study)
+    assert not sieve(given.assign(growth=-given["growth"]), study).attrs["converged"]
