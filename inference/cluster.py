@@ -72,24 +72,31 @@ class Cluster:
             raise self._lost() from error
 
     def wait_for(self, future: Future) -> Any:
+        seconds = _POLL_SECONDS
         while True:
             self._watch()
             try:
-                return pickle.loads(future.result(timeout=_POLL_SECONDS))
+                failure = future.exception(timeout=_POLL_SECONDS)
+                if failure is None:
+                    return pickle.loads(future.result(timeout=seconds))
             except TimeoutError:
-                if future.status == "error":
-                    raise
-            except KilledWorker:
-                raise ClusterError(
-                    f"one task killed worker after worker at {self._address}. "
-                    "See their logs; they may need more memory."
-                ) from None
-            except ModuleNotFoundError as error:
-                raise InputError(
-                    f"the workers at {self._address} cannot import {error.name}. Install it there."
-                ) from None
+                seconds *= 2 if future.status == "finished" else 1  # a large result takes a while
             except (CancelledError, OSError) as error:
                 raise self._lost() from error
+            else:
+                raise self._explained(failure).with_traceback(future.traceback())
+
+    def _explained(self, failure: BaseException) -> BaseException:
+        if isinstance(failure, KilledWorker):
+            return ClusterError(
+                f"one task killed worker after worker at {self._address}. "
+                "See their logs; they may need more memory."
+            )
+        if isinstance(failure, ModuleNotFoundError):
+            return InputError(
+                f"the workers at {self._address} cannot import {failure.name}. Install it there."
+            )
+        return failure
 
     def _watch(self) -> None:
         """Count the workers' threads now and then. Dask itself would wait for ever for one."""

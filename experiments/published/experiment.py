@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from ...data.files import atomic
 from ...inference.checkpoint import Checkpoint
 from ...inference.parallel import Pool
 from ...inference.progress import Progress
@@ -85,4 +86,10 @@ class Run:
         file = self.folder and self.folder / f"{name}.checkpoint"
         sweep = Sweep(Grid(tomllib.loads(study)), draws, Store(), file)
         self.checkpoints.append(sweep.checkpoint)  # kept until the last sweep is done too
-        return sweep.table(self.seed, self.cores, self.scheduler)
+        self.write(f"{name}.toml", self.studies[name])  # now, as a long sweep may be cut short
+        return sweep.table(self.seed, self.cores, self.scheduler, name)
+
+    def write(self, file: str, text: str) -> None:
+        if self.folder:
+            with atomic(self.folder / file) as temporary:
+                temporary.write_text(text, encoding="utf-8")

@@ -5,7 +5,7 @@ from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
-from ...data.files import atomic, make_folder
+from ...data.files import make_folder
 from ...data.spreadsheet import write_csv
 from ...inference.random import chosen_seed
 from ...models.errors import InputError, choose
@@ -42,16 +42,15 @@ def reproduce(
     outcome = import_module(f".{name.replace('-', '_')}", __package__).experiment(run)
     outcome = replace(outcome, studies={**run.studies, **outcome.studies})
     if place:
-        _save(outcome, place, name)
+        _save(outcome, run, place)
     for checkpoint in run.checkpoints:
         checkpoint.discard()
     return outcome
 
 
-def _save(outcome: Outcome, folder: Path, name: str) -> None:
+def _save(outcome: Outcome, run: Run, folder: Path) -> None:
     for stem, table in outcome.tables.items():
         write_csv(table, folder / f"{stem}.csv")
-    texts = {f"{stem}.toml": text for stem, text in outcome.studies.items()}
-    for file, text in {**texts, f"{name}.txt": f"{outcome}\n"}.items():
-        with atomic(folder / file) as temporary:
-            temporary.write_text(text, encoding="utf-8")
+    for stem, text in outcome.studies.items():
+        run.write(f"{stem}.toml", text)
+    run.write(f"{run.name}.txt", f"{outcome}\n")

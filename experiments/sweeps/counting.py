@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...data.files import check_writable
 from ...inference.checkpoint import Checkpoint
 from ...inference.parallel import Pool
 from ...inference.progress import Progress, log
@@ -52,6 +53,8 @@ def sweep(
         and the `notes`.
     """
     run = Sweep(Grid(study, vary), draws, Store(keep, members), checkpoint)
+    for note in run.notes:
+        log.info(note)
     table = run.table(seed, cores, scheduler)
     run.checkpoint.discard()
     return table
@@ -105,24 +108,26 @@ class Sweep:
         self.notes = list(notes.values())
         request = [cell(grid.sections), cell(grid.vary), webs.hexdigest(), self.draws, str(store)]
         self.checkpoint = Checkpoint(checkpoint, self._ready[0].study, "sweep", *request)
+        if checkpoint:
+            check_writable(checkpoint)
         store.prepare()
 
-    def table(self, seed: int | None, cores: int | None, scheduler: str | None) -> pd.DataFrame:
+    def table(
+        self, seed: int | None, cores: int | None, scheduler: str | None, task: str = "Sweeping"
+    ) -> pd.DataFrame:
         seed, state = self.checkpoint.load(seed) or (chosen_seed(seed), None)
         if state:
             self._counts, self._kept = state["counts"], [Kept(*part) for part in state["kept"]]
         # Once glibc has freed a block this large, it stops handing back each batch's memory.
         np.empty(2**21)
         with Pool(cores, scheduler) as pool, Progress() as progress:
-            for note in self.notes:
-                log.info(note)
             try:
                 for batch in pool.map(count_batch, self._tasks(seed)):
                     self._add(batch, seed)
                     self._save(seed)
                     done = self._counts[batch.row, 0] / self.draws
                     share = (batch.row + done) / len(self.grid.rows)
-                    progress.update("Sweeping", share, describe(self.grid.rows[batch.row]))
+                    progress.update(task, share, describe(self.grid.rows[batch.row]))
             finally:
                 if self._counts.any():
                     self._save(seed, now=True)

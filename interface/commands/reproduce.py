@@ -1,12 +1,10 @@
-"""`ecosieve reproduce`"""
-
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ...models.errors import InputError, choose
-from ..console import note, say
+from ..console import NO_RESULT, note, say
 from ..options import Cores, Scheduler
 
 
@@ -34,6 +32,7 @@ def reproduce(
     if name is None:
         width = max(map(len, EXPERIMENTS))
         say("\n".join(f"{key:{width}}  {EXPERIMENTS[key]}" for key in sorted(EXPERIMENTS)))
+        note("The default is the paper's size. For less, add --quick, --coarse or --draws N.")
         return
     choose("experiment", name, EXPERIMENTS)
     if output is None:
@@ -43,19 +42,23 @@ def reproduce(
     from ..plots.charts import draw_chart
     from ..plots.style import save
 
-    outcome = running.reproduce(
-        name,
-        output,
-        quick=quick,
-        coarse=coarse,
-        draws=draws,
-        seed=seed,
-        cores=cores,
-        scheduler=scheduler,
-    )
+    try:
+        outcome = running.reproduce(
+            name,
+            output,
+            quick=quick,
+            coarse=coarse,
+            draws=draws,
+            seed=seed,
+            cores=cores,
+            scheduler=scheduler,
+        )
+    except KeyboardInterrupt:
+        note("Interrupted. Run the same command again, and its sweeps will resume.")
+        raise typer.Exit(NO_RESULT) from None
     save(draw_chart(outcome.chart), output / f"{name}.png")
     say(str(outcome))
     note(f"Wrote the figure, tables and comparisons of {name} to {output}.")
     if any(comparison.unexplained for comparison in outcome.comparisons):
         note("The lines marked DIFFERS are not explained. If the draws were few, ask for more.")
-        raise typer.Exit(1)
+        raise typer.Exit(NO_RESULT)
