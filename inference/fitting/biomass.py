@@ -124,10 +124,10 @@ class BiomassData(Observations):
         if not len(expected):
             return
         which, value, log_sd, _ = self.weighings
-        middle = np.median(expected, axis=0)
+        names, middle = np.array(self.web.species)[which], np.median(expected, axis=0)
         misfit = abs(middle - np.log(value)) / log_sd
         far = [
-            f"{self.web.species[which[k]]} ({value[k]:.3g} measured, {np.exp(middle[k]):.3g} fitted)"
+            f"{names[k]} ({value[k]:.3g} measured, {np.exp(middle[k]):.3g} fitted)"
             for k in np.argsort(-misfit)
             if misfit[k] > _FAR
         ]

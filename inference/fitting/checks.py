@@ -63,7 +63,8 @@ def priors_text(terms: Sequence[Term]) -> str:
             given = (
                 f"{key}={value:.3g}" for key, value in prior.named.items() if np.isfinite(value)
             )
-            lines.append(f"{name}\t{prior.name}({', '.join(given)})")
+            times = f"{abs(term.factor):.3g} * " * (abs(term.factor) not in (0, 1))
+            lines.append(f"{name}\t{times}{prior.name}({', '.join(given)})")
         elif isinstance(prior, Distribution):
             lines.append(f"{name}\t{prior.text or 'a PyMC distribution'}")
         elif prior:

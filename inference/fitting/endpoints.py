@@ -22,7 +22,7 @@ from ..presets import Terms
 from . import errors
 from .density import Likelihood
 from .scales import NOISE, Seen, rates_at, scale_to
-from .smooth import SmoothData, noise_block, switch, web_to_fit
+from .smooth import SmoothData, name_of, noise_block, switch, web_to_fit
 from .unknowns import Block
 
 if TYPE_CHECKING:
@@ -63,7 +63,8 @@ class EndpointData(SmoothData):
     def read(cls, section: Mapping[str, Any], folder: Path, web: Web | None) -> tuple[Self, Web]:
         species = web.species if web else ()
         endpoints = read_endpoints(section[cls.kind], section, species=species, folder=folder)
-        return cls(endpoints, names_in(section, "hold_out")), web_to_fit(web, endpoints.species)
+        with located(name_of(section[cls.kind])):
+            return cls(endpoints, names_in(section, "hold_out")), web_to_fit(web, endpoints.species)
 
     def to_record(self) -> dict[str, Any]:
         values = [[None if n != n else n for n in row] for row in self.endpoints.values.tolist()]

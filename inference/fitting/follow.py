@@ -73,8 +73,8 @@ def _walk(
             state = np.where(np.isnan(record.logs[row - 1]), state, measured(row - 1))
         planner = partial(
             paths.plan, first=np.array([0, 2]), time=series.time[row - 1 : row + 1],
-            dose=series.dose[row - 1 : row + 1], row=np.ones(size, np.int64), species=np.arange(size),
-            response_at=form.offsets(study)[0], initial_at=initial_at,
+            dose=series.dose[row - 1 : row + 1], row=np.ones(size, np.int64),
+            species=np.arange(size), response_at=form.offsets(study)[0], initial_at=initial_at,
         )  # fmt: skip
         step = Likelihood(study.system, planner, errs)  # pyright: ignore[reportArgumentType]
         logs = step.expected(np.hstack([points[:, :initial_at], state]))

@@ -111,7 +111,7 @@ class Trajectory(Form):
                 if n and p == 0
             ]:
                 raise InputError(
-                    f"[priors.initial]: {gone[0]} cannot start at 0, as it is seen later. Remove that."
+                    f"[priors.initial]: {gone[0]} cannot start at 0, as it is seen. Remove that."
                 )
             priors += [
                 p if here else 0.0 for p, here in zip(given, record.present[group], strict=True)

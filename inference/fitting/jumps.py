@@ -171,7 +171,7 @@ def _advance(
     normals: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Each row of `out` gets a position, its log density, and the share of jumps that were taken."""
+    """Each row of `out` gets a position, its log density, and the share of jumps taken."""
     trial, gradient, shares = np.empty(x.size), np.empty(x.size + 1), np.empty(len(mixture.weights))
     for draw in range(len(out)):
         # The part is an auxiliary variable, so its share enters the ratio.

@@ -30,6 +30,7 @@ _STATISTICS = {
     "step_size": "step_size",
     "mean_tree_accept": "acceptance_rate",
 }
+_MOST_FOR_LOW_RANK = 100  # unknowns; tuning is too short to learn the correlations of more
 _POLL_SECONDS = 0.1
 
 
@@ -38,6 +39,8 @@ class NutsChain(Chain):
         low_rank: dict[str, Any] = {"low_rank_modified_mass_matrix": True}
         if "adaptation" in inspect.signature(nutpie.sample).parameters:
             low_rank = {"adaptation": "low_rank"}
+        if density.size > _MOST_FOR_LOW_RANK:
+            low_rank = {}
         sampler: Any = nutpie.sample(
             _as_model(density, self.start),
             draws=self.effort.draws,

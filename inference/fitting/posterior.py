@@ -88,8 +88,7 @@ class Rounds:
         return self.latest
 
     def _rounds(self, starts: list[np.ndarray]) -> None:
-        tune = min(400 + 2 * len(self.unknowns), 1000)
-        effort = Effort(tune, max(self.wanted, _FEWEST_DRAWS), _ACCEPTANCES[0])
+        effort = Effort(400, max(self.wanted, _FEWEST_DRAWS), _ACCEPTANCES[0])
         for _ in range(_ROUNDS):
             traces = self._run(starts, effort)
             self.latest = found = self._judge(traces)
@@ -108,7 +107,8 @@ class Rounds:
                 )
             elif trouble := self._calls_for_jumps(found, modes):
                 self.notes.append(
-                    f"{trouble} So it was followed by Metropolis jumps, which visit each part of the posterior in proportion to its mass."
+                    f"{trouble} So it was followed by Metropolis jumps, which visit each part of "
+                    "the posterior in proportion to its mass."
                 )
                 starts = self._learn_to_jump(traces)
                 effort = effort._replace(draws=max(effort.draws, 4 * self.wanted))
@@ -166,7 +166,7 @@ class Rounds:
                 starts, self._stream().integers(2**63, size=len(starts)), strict=True
             )
         ]
-        task = f"{'Jumping' if self.mixture else 'NUTS'}, {len(starts)} chains of {effort.draws:,} draws"
+        task = f"{'Jumping' if self.mixture else 'NUTS'}, {effort.draws:,} draws a chain"
         self.progress.update(task, 0.0)
         for k, trace in enumerate(self.pool.map(Chain.run, zip(self.chains))):
             self.chains[k].trace = trace

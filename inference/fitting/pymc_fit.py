@@ -1,7 +1,7 @@
 """A fit as an ordinary PyMC model, with the compiled solver and its gradient as one operation."""
 
 import threading
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,10 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
 from ..distributions import Distribution
-from ..pymc_model import add_parameters, coords
+from ..members import Members
+from ..progress import log
+from ..pymc_model import ByNumpy, add_parameters, coords
+from ..requirement import winnow
 from ..study import Study
 from .checks import OBSERVED
 from .density import Likelihood
@@ -28,7 +31,15 @@ def build_fit_model(data: SmoothData, study: Study) -> pm.Model:
     with pm.Model(coords={**coords(study.system), **labels}) as model:
         point = pt.concatenate([add_parameters(study.prior), *map(_add_block, blocks)])
         _observe(likelihood.measured, point, Expected(likelihood)(point))
+        if study.requirements:
+            log.warning("This model ignores [require]. Keep only the draws that are `accepted`.")
+            accepted: Any = ByNumpy(partial(_accepted, study), 1)(point[: study.system.size])
+            pm.Deterministic("accepted", accepted[0] > 0)
     return model
+
+
+def _accepted(study: Study, theta: np.ndarray) -> int:
+    return winnow(Members.of(study.system, theta), study.requirements)[0].size
 
 
 def _add_block(block: Block) -> Any:

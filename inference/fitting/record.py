@@ -72,7 +72,7 @@ class Record:
 
     @cached_property
     def typical(self) -> np.ndarray:
-        """Each species' mean log abundance. One that was never seen is taken to be like the rest."""
+        """Each species' mean log abundance. One never seen is taken to be like the rest."""
         count = (~np.isnan(self.logs)).sum(axis=0)
         means = np.nansum(self.logs, axis=0) / np.maximum(count, 1)
         return np.where(count > 0, means, means[count > 0].mean())

@@ -105,12 +105,11 @@ def _shrink(terms: Terms, links: list[tuple[Term, float]]) -> None:
     links = [(term, float(scale)) for term, scale in links if id(term) not in parents]
     for term, scale in links:
         signed = isinstance(term.prior, Common) and term.prior.name == "Normal"
-        term.prior = (
-            Common("Laplace", (0.0, scale)) if signed else Common("Exponential", (1 / scale,))
-        )
+        term.prior = Common("Laplace", (0.0, 1.0)) if signed else Common("Exponential", (1.0,))
+        term.factor *= scale
         term.name, term.parent = f"{term.name} / shrinkage", len(terms)
     if links:
-        terms.append(Term("shrinkage", Common("LogNormal", (-1.0, 1.5)), 0, factor=0.0))
+        terms.append(Term("shrinkage", Common("LogNormal", (-2.0, 1.5)), 0, factor=0.0))
 
 
 def _reference(

@@ -18,7 +18,7 @@ from .density import Likelihood
 from .forms import FORMS, Form
 from .record import Record, detection_limits
 from .scales import WIDTH, Seen, scale_to
-from .smooth import SmoothData, noise_block, priors_of, switch, web_to_fit
+from .smooth import SmoothData, name_of, noise_block, priors_of, switch, web_to_fit
 from .unknowns import Block
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ class SeriesData(SmoothData):
         counts = choose("kind of errors", spelled, _ERRORS)
         if counts and (broken := series.value[series.value % 1 > 0]).size:
             raise InputError(
-                f"negative binomial errors need whole counts, not {broken[0]:g}. Use lognormal ones."
+                f"negative binomial errors need whole counts, not {broken[0]:g}. Use lognormal."
             )
         latent = (self.record.present & ~self.record.measured).any()
         many = len(series.species) >= MANY and not (counts or latent)
@@ -77,7 +77,8 @@ class SeriesData(SmoothData):
         series = read_series(
             section[cls.kind], settings, species=web.species if web else (), folder=folder
         )
-        return cls(series, settings), web_to_fit(web, series.species)
+        with located(name_of(section[cls.kind])):
+            return cls(series, settings), web_to_fit(web, series.species)
 
     def to_record(self) -> dict[str, Any]:
         return {"kind": self.kind, "series": self.series.to_record(), "settings": self.settings}
@@ -90,7 +91,8 @@ class SeriesData(SmoothData):
         record, series = self.record, self.record.series
         species = np.array(series.species)
         if self.held_out.any():
-            yield f"Held out: {listed(name for name in self.series.groups if name not in series.groups)}."
+            held = (name for name in self.series.groups if name not in series.groups)
+            yield f"Held out: {listed(held)}."
         if (never := ~record.measured.any(axis=0)).any():
             yield f"Never observed, and so inferred from the others: {listed(species[never])}."
         for why, where in (
@@ -108,7 +110,7 @@ class SeriesData(SmoothData):
                 f"{record.limits[i]:.3g} for {species[i]}"
                 for i in np.unique(series.which[undetected])
             )
-            yield f"{undetected.sum()} values are read as below detection: under {listed(limits, 4)}."
+            yield f"{undetected.sum()} values count as undetected: below {listed(limits, 4)}."
         if series.drivers:
             yield f"Each dose of {listed(series.drivers)} holds until the next time in its series."
         yield self.form.description

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -104,9 +105,13 @@ def web_to_fit(web: Web | None, species: Sequence[str]) -> Web:
     if doubtful := sum(link.probability < 1 for link in web.links):
         links = tuple(link._replace(probability=1.0) for link in web.links)
         meals = tuple(meal._replace(probability=1.0) for meal in web.meals)
-        note = f"The {doubtful} links that may not exist are fitted as present, and may come out near 0."
+        note = f"The {doubtful} links that may not exist are fitted as present, but may be near 0."
         return replace(web, links=links, meals=meals).noting(note)
     return web
+
+
+def name_of(source: Any) -> str:
+    return str(source) if isinstance(source, str | PathLike) else "the table"
 
 
 def switch(options: Mapping[str, Any], key: str, default: bool) -> bool:

@@ -43,15 +43,19 @@ def find_starts(
     calm = np.where(guessed, known, _calm(unknowns))
     drawn = unknowns.locate(unknowns.draw(rng, searches))
 
+    # A shared factor's mode lies far up a funnel, with all that it multiplies near 0.
+    held = np.array([term.factor == 0 for term in unknowns.free])
+    drawn[:, held] = calm[held]
+
     modes = []
     for search in range(searches):
         position = drawn[search] if search else calm
         if search < searches / 2:
-            position = _climb(matching, _rescue(matching, position, calm), 60)
+            position = _climb(matching, _rescue(matching, position, calm), 60, held)
         position = np.where(guessed, known, position)
         for density in stretches if search % 4 else ():
-            position = _climb(density, _rescue(density, position, calm), 50)
-        modes.append(_climb(whole, _rescue(whole, position, calm), 150))
+            position = _climb(density, _rescue(density, position, calm), 50, held)
+        modes.append(_climb(whole, _rescue(whole, position, calm), 150, held))
     heights = np.array([whole(mode)[0] for mode in modes])
     if not np.isfinite(heights).any():
         raise InputError(
@@ -80,13 +84,14 @@ def _rescue(density: Density, position: np.ndarray, calm: np.ndarray) -> np.ndar
     return calm
 
 
-def _climb(density: Density, position: np.ndarray, steps: int) -> np.ndarray:
+def _climb(density: Density, position: np.ndarray, steps: int, held: np.ndarray) -> np.ndarray:
     start = density(position)[0]
     if start == -np.inf:
         return position
 
     def depth(at: np.ndarray) -> tuple[float, np.ndarray]:
         height, gradient = density(at)
+        gradient[held] = 0
         # The line search backs away from a finite wall, but gives up at an infinite one.
         return (-height, -gradient) if height > -np.inf else (abs(start) - start + 1, gradient)
 

@@ -83,7 +83,7 @@ class Unknowns:
         """The position with these values of the free terms, or one close to them."""
         positions = np.zeros_like(np.atleast_2d(values))
         rising = np.sign(self.coordinates.numbers[:, 1])
-        for step in 6.0 * 0.5 ** np.arange(16):
+        for step in 6.0 * 0.5 ** np.arange(26):
             positions += step * rising * np.sign(values - self.values(positions))
         return positions
 
@@ -109,7 +109,8 @@ def _coordinates(terms: Sequence[Term], prior: Prior) -> Coordinates:
     for x, k in enumerate(free):
         each = terms[k].prior
         assert isinstance(each, Distribution)
-        if isinstance(each, Common) and x not in joined:
+        # In normal scores, a Laplace density has no kink to shorten the steps.
+        if isinstance(each, Common) and x not in joined and each.name != "Laplace":
             (kind, *placing), (shape, *coefficients) = _placing(each), each.density
             mapping[x], numbers[x, : 2 + len(coefficients)] = (
                 (kind, 0, shape),
@@ -202,7 +203,7 @@ def place(
     point: np.ndarray,
     gradient: np.ndarray,
 ) -> float:
-    """Fill in `values`, their slopes, the `point` and the log prior's gradient; return that prior."""
+    """Set `values`, their slopes and the `point`. Gives the log prior, and its `gradient`."""
     total = 0.0
     for k in range(values.size):
         values[k] = c.fixed[k]
