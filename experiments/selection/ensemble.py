@@ -66,9 +66,21 @@ class Ensemble:
         return None
 
     @cached_property
+    def recorded_requirements(self) -> dict[str, Any]:
+        """`[require]`, less whatever was written in Python."""
+        given = self.record["require"].items()
+        return {k: v for k, v in given if not (isinstance(v, dict) and "python object" in v)}
+
+    @property
+    def python_requirements(self) -> list[str]:
+        return [key for key in self.record["require"] if key not in self.recorded_requirements]
+
+    @cached_property
     def unfiltered(self) -> Study | None:
         """A study with the same prior, which a requirement written in Python does not prevent."""
-        return None if self.result.attrs.get("fresh_webs") else self._rebuilt(require={})
+        if self.result.attrs.get("fresh_webs"):
+            return None
+        return self._rebuilt(require=self.recorded_requirements)
 
     @cached_property
     def system(self) -> System | None:
@@ -81,8 +93,12 @@ class Ensemble:
         """The names of the requirements, as far as they are known."""
         if self.study:
             return tuple(requirement.name for requirement in self.study.requirements)
-        usual = self.system.required if self.system else System.required
-        return tuple(key for key, value in {**usual, **self.record["require"]}.items() if value)
+        own = tuple(f"accepted by {key!r}" for key in self.python_requirements)
+        known = self.unfiltered or self._rebuilt(require=self.recorded_requirements, priors={})
+        if known:
+            return *(requirement.name for requirement in known.requirements), *own
+        asked = {**System.required, **self.recorded_requirements}
+        return *(k if v is True else f"within its {k}" for k, v in asked.items() if v), *own
 
     @property
     def has_data(self) -> bool:

@@ -74,7 +74,7 @@ def learn(
     _check(ensemble, path, draws)
     new, fits, notes = _new_study(ensemble, joint)
     record = new.to_record()
-    if omitted := _python_requirements(ensemble):
+    if omitted := ensemble.python_requirements:
         record["require"] = {k: v for k, v in record["require"].items() if k not in omitted}
         notes.append(f"Requirements written in Python are not in the file: {listed(omitted)}.")
     seed = int(ensemble.stream("shares").integers(2**31)) if seed is None else chosen_seed(seed)
@@ -121,11 +121,6 @@ def _check(ensemble: Ensemble, path: str | os.PathLike[str] | None, draws: int |
         raise InputError(f"draws must be at least 1, not {draws}.")
 
 
-def _python_requirements(ensemble: Ensemble) -> list[str]:
-    given = ensemble.record["require"].items()
-    return [key for key, value in given if isinstance(value, dict) and "python object" in value]
-
-
 def _new_study(ensemble: Ensemble, joint: bool) -> tuple[Study, list[Fitted], list[str]]:
     system, first, record = ensemble.system, ensemble.unfiltered, ensemble.record
     assert system is not None
@@ -151,15 +146,10 @@ def _new_study(ensemble: Ensemble, joint: bool) -> tuple[Study, list[Fitted], li
     else:
         notes.append("The priors are independent; the joint form keeps the correlations too.")
 
-    omitted = _python_requirements(ensemble)
-    require = {key: value for key, value in record["require"].items() if key not in omitted}
-    if ensemble.study:
-        require = ensemble.study.require
+    require = ensemble.study.require if ensemble.study else ensemble.recorded_requirements
     if ensemble.has_data:
         # Without its data, the study would start to demand what a fit never did.
-        require = {
-            key: key in ensemble.demands for key in ("feasible", "stable") if key in system.required
-        } | require
+        require = {key: key in ensemble.demands for key in system.required} | require
         notes.append("The data are left out: these priors hold them, so do not fit them again.")
     if not ensemble.result.attrs.get("converged", 1):
         notes.insert(0, "WARNING: these priors were learned from a run that cannot be trusted.")

@@ -18,6 +18,9 @@ _MODULES = {
     "plot_patches": "populations",
     "plot_bands": "forecast",
     "plot_chances": "forecast",
+    "plot_fit": "fit",
+    "plot_sweep": "charts",
+    "plot_analysis": "analysis",
     "save": "style",
 }
 __all__ = sorted(_MODULES)  # pyright: ignore[reportUnsupportedDunderAll]

@@ -11,6 +11,7 @@ from ...data.results import notes_of
 from ...experiments.selection.findings import series
 from ...experiments.selection.noise import FALSE_ALARM
 from ...inference.remarks import listed
+from ...inference.samplers import SAMPLERS
 from ...inference.study import Study
 from ...inference.study_text import study_text
 from .blocks import Block, Code, Heading, Items, Table, Text
@@ -50,7 +51,7 @@ def assumptions(subject: Subject) -> Iterator[Block]:
         lines.append(f"A parameter set is kept only if it is {series(ensemble.demands)}.")
     else:
         lines.append("Nothing is required of a parameter set: none was filtered out.")
-    given = ensemble.record["require"].items()
+    given = ensemble.recorded_requirements.items()
     lines += [
         f"Required, as {key}: {value}." for key, value in given if isinstance(value, dict | list)
     ]
@@ -79,7 +80,7 @@ def assumptions(subject: Subject) -> Iterator[Block]:
         if joined:
             yield Text(f"The priors also use {series(joined)}: see the study file below.")
     else:
-        yield Text("The priors or the model were Python objects, which are recorded by name only.")
+        yield Text(f"The priors cannot be listed, as {ensemble.obstacle}")
 
 
 def _equation(subject: Subject) -> list[str]:
@@ -163,8 +164,8 @@ def running_again(subject: Subject) -> Iterator[Block]:
         yield Text(f"The result alone is not enough to run the study again: {ensemble.obstacle}")
     else:
         yield Text("The result file holds the whole study, so nothing else is needed.")
-        asked = attrs.get("method_asked", "auto")
-        options |= {"method": asked} if asked != "auto" else {}
+        if verb == "sample" and attrs["method"] in SAMPLERS:
+            options["method"] = attrs["method"]
         arguments = ", ".join(f"{key}={value!r}" for key, value in options.items())
         yield Code(
             "from ecosieve.data import load_result\n"

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from known_selection import HOSTILE, one_way_harm
+from scipy.stats import norm, rankdata
 
 from ecosieve.experiments import learn
 from ecosieve.experiments.selection.shapes import best_shape, distance
@@ -44,8 +45,20 @@ def test_the_joint_form_keeps_the_correlation(result, tmp_path):
     learned = learn(result, tmp_path / "new.toml", joint=True, draws=5000, cores=1)
     study = read_study(tmp_path / "new.toml")
     values = study.system.unpack(draws_of(study))
-    correlation = np.corrcoef(values["growth"][:, 0], -values["interaction"][:, 1])[0, 1]
-    assert correlation == pytest.approx(0.5, abs=0.06)
+    members = (
+        result["posterior"].to_dataset().stack(member=["chain", "draw"]).transpose("member", ...)
+    )
+    ours, theirs = (
+        np.corrcoef(
+            *(
+                norm.ppf(rankdata(x) / 4001)
+                for x in (each["growth"][:, 0], -each["interaction"][:, 1])
+            )
+        )[0, 1]
+        for each in (values, {name: members[name].values for name in ("growth", "interaction")})
+    )
+    assert theirs > 0.4
+    assert ours == pytest.approx(theirs, abs=0.04), "a Gaussian copula keeps that of normal scores"
     assert learned.shares.share["after"] > 0.89
 
 
