@@ -23,7 +23,7 @@ class StageAnalysis(Analysis):
         self.system, self.theta, self.stages = system, theta, system.web.species
         parts = (system.part(name, theta) for name in ("survival", "fecundity"))
         self.demography = demography(*parts, names=self.stages)
-        self.notes = (*system.web.notes, *self.demography.notes)
+        self.notes = self.demography.notes
 
     def findings(self) -> dict[str, Any]:
         return {
@@ -48,7 +48,7 @@ class StageAnalysis(Analysis):
             columns = {name: each[web.affected, web.affecting] for name, each in matrices.items()}
             yield "What the growth rate depends on most:"
             yield pd.DataFrame(columns, entries).sort_values("elasticity", ascending=False)
-        yield "\n".join(self.notes)
+        yield from self.notes
 
     def chart(self) -> Chart:
         shares = Bars(np.array(self.stages), self.demography.stable_distribution)
@@ -65,7 +65,7 @@ class SpreadAnalysis(Analysis):
         derived = system.derived(theta[None], occupancy)
         self.measures = {name: values[0] for name, (_, values) in derived.items()}
         self.persists = bool(self.measures["R0"] > 1 + 1e-12)
-        self.notes = list(system.web.notes)
+        self.notes: list[str] = []
         if np.isnan(self.occupancy).any():
             self.warnings = ("the solver did not settle. Move the rates away from the threshold.",)
         elif self.persists and not self.occupancy.all():
@@ -95,8 +95,7 @@ class SpreadAnalysis(Analysis):
             else:
                 yield f"Each {system.place}, at equilibrium:"
             yield table
-        if self.notes:
-            yield "\n".join(self.notes)
+        yield from self.notes
 
     def chart(self) -> Chart:
         """The equilibrium as losses quicken or slow, which scales R0 and nothing else."""

@@ -95,4 +95,12 @@ def headline(result: xr.DataTree) -> str:
         lines.append(f"Share of the posterior that met [require]: {attrs['kept_share']:.1%}.")
     if isfinite(feasible := attrs.get("feasible_share", np.nan)):
         lines.append(f"Feasible: {feasible:.1%} of members. Stable: {attrs['stable_share']:.1%}.")
+    for name in ("growth_rate", "R0"):  # the eigenvalue that decides a population's fate
+        if count and name in result["posterior"]:
+            values = result["posterior"][name].values
+            low, middle, high = np.nanquantile(values, [0.05, 0.5, 0.95])
+            lines.append(
+                f"{name}: {middle:.4g} (90% from {low:.4g} to {high:.4g}), "
+                f"above 1 in {(values > 1).mean():.1%} of members."
+            )
     return "\n".join(lines)

@@ -128,9 +128,7 @@ def _chance(run: Run) -> Part:
         rows, columns=["patches", "equation", "chance", "chance_error", "survived"]
     )
     gap, last = table.equation - table.chance, table.iloc[-1]
-    ours = (
-        f"too high by {gap.iloc[0]:.2f} with {sizes[0]} patches, {gap.iloc[-1]:.2f} with the most"
-    )
+    ours = f"too high by {gap.iloc[0]:.2f} with {sizes[0]} patches, {gap.iloc[-1]:.2f} with most"
     checks = [
         claim(
             f"the equation's occupancy with {sizes[-1]} patches",

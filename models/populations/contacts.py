@@ -5,6 +5,7 @@ Every method works on `diag(left) K diag(right)`, and every array has a row for 
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -73,7 +74,13 @@ class Dense(Contacts):
     def matrix(self, member: int) -> Any:
         from scipy.sparse import csc_array
 
-        return csc_array(self._matrices[member % len(self._matrices)])
+        return self._shared if len(self._matrices) == 1 else csc_array(self._matrices[member])
+
+    @cached_property
+    def _shared(self) -> Any:
+        from scipy.sparse import csc_array
+
+        return csc_array(self._matrices[0])
 
 
 class Sparse(Contacts):
@@ -113,6 +120,10 @@ class Sparse(Contacts):
         return b + y * np.sqrt(left / right)
 
     def matrix(self, member: int) -> Any:
+        return self._shared
+
+    @cached_property
+    def _shared(self) -> Any:
         return self._matrix.tocsc()
 
 

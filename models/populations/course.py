@@ -1,13 +1,16 @@
 """A batch of populations, led through a schedule. Subclasses say how they move between events."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..integrate_loop import Accuracy, Status, Trajectories
 from ..schedule import ADD, HARVEST, HOLD, MULTIPLY, RELEASE, Change, Protect, Schedule, timetable
+
+T = TypeVar("T")
 
 
 class Course(ABC):
@@ -30,6 +33,7 @@ class Course(ABC):
         self.schedule, self.accuracy, self.rng = schedule, accuracy, rng
         self.n = start.copy()
         self.held, self.harvest = np.zeros(start.shape[1], bool), np.zeros(start.shape[1])
+        self._kept: tuple[bytes, Any] = b"", None
         self.failed = np.zeros(len(start), np.int8)
 
     @abstractmethod
@@ -56,11 +60,12 @@ class Course(ABC):
         """What the model makes of numbers that an action has set."""
         return n
 
-    def theta_at(self, time: float) -> np.ndarray:
+    def factors_at(self, time: float) -> np.ndarray:
+        """What each entry of `theta` is multiplied by."""
         factors = np.ones(self.system.size)
         for item in self._in_force(Change, time):
             factors[list(item.entries)] *= np.ravel(item.factor(np.array([time])))[0]
-        return self.theta * factors
+        return factors
 
     def exposed_at(self, time: float) -> np.ndarray:
         """The share of each one's deaths that still happens."""
@@ -68,6 +73,13 @@ class Course(ABC):
         for item in self._in_force(Protect, time):
             exposed[item.species] *= 1 - item.spared
         return exposed
+
+    def remembered(self, make: Callable[..., T], *conditions: np.ndarray) -> T:
+        """`make(*conditions)`, which is kept for as long as they stay the same."""
+        key = b"".join(each.tobytes() for each in conditions)
+        if self._kept[0] != key:
+            self._kept = key, make(*conditions)
+        return self._kept[1]
 
     def _in_force(self, kind: type, time: float) -> list[Any]:
         items: Any = self.schedule.interventions

@@ -21,17 +21,20 @@ class PatchCourse(Course):
     short steps for the small patches that turn over fastest."""
 
     _step = np.inf
-    _last: tuple[np.ndarray, np.ndarray, Rates] | None = None
 
     def settle(self, n: np.ndarray) -> np.ndarray:
         return np.minimum(n, 1)
 
     def rates_at(self, time: float) -> Rates:
-        theta, strain = self.theta_at(time), np.array([self.exposed_at(time), self.harvest])
-        last = self._last
-        if not (last and np.array_equal(last[0], theta) and np.array_equal(last[1], strain)):
-            self._last = last = theta, strain, strained(self.system.rates(theta), *strain)
-        return last[2]
+        conditions = self.factors_at(time), self.exposed_at(time), self.harvest
+        return self.remembered(self._strained, *conditions)
+
+    def _strained(self, factors: np.ndarray, exposed: np.ndarray, harvest: np.ndarray) -> Rates:
+        """Extinctions, scaled by `exposed` and added to by `harvest`, as if by size."""
+        rates = self.system.rates(self.theta * factors)
+        loss = np.maximum(rates.loss * exposed + harvest, 1e-9 * rates.loss)
+        extinction = np.maximum(rates.extinction, TINY)
+        return replace(rates, size=extinction / loss, extinction=extinction)
 
     def renewal_at(self, time: float) -> np.ndarray:
         if self.held.all():
@@ -96,18 +99,6 @@ class ChanceCourse(PatchCourse):
             _jump(columns, terms, limits, times, self.rng, states[k])
         self.failed[np.isnan(states[:, -1, 0])] = Status.TOO_MANY_STEPS
         return states.swapaxes(0, 1)
-
-
-def strained(rates: Rates, exposed: np.ndarray, harvest: np.ndarray) -> Rates:
-    """The rates, with each patch's extinctions scaled by `exposed` and added to by `harvest`."""
-    if (exposed == 1).all() and not harvest.any():
-        return rates
-    loss = np.maximum(rates.loss * exposed + harvest, 1e-9 * rates.loss)
-    return replace(
-        rates,
-        size=np.maximum(rates.extinction, TINY) / loss,
-        extinction=np.maximum(rates.extinction, TINY),
-    )
 
 
 @kernel

@@ -38,15 +38,18 @@ class StageCourse(Course):
         return states
 
     def renewal_at(self, time: float) -> np.ndarray:
-        matrices = np.add(*self.system.managed(self.theta_at(time), self.exposed_at(time)))
+        matrices = np.add(*self._managed(self.factors_at(time), self.exposed_at(time)))
         return abs(eigenvalues(matrices * np.exp(-self.harvest) * ~self.held)).max(axis=1)
 
     def _matrices(self, tick: float) -> tuple[np.ndarray, np.ndarray]:
         inside = self._breaks[(tick - 1 < self._breaks) & (self._breaks < tick)]
         pieces = [((a + b) / 2, b - a) for a, b in pairwise([tick - 1, *inside, tick])]
-        theta = sum(span * self.theta_at(time) for time, span in pieces)
-        exposed = sum(span * self.exposed_at(time) for time, span in pieces)
-        return self.system.managed(theta, exposed)
+        factors = np.sum([span * self.factors_at(time) for time, span in pieces], axis=0)
+        exposed = np.sum([span * self.exposed_at(time) for time, span in pieces], axis=0)
+        return self.remembered(self._managed, factors, exposed)
+
+    def _managed(self, factors: np.ndarray, exposed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.system.managed(self.theta * factors, exposed)
 
     def _thinned(self, n: np.ndarray, left: np.ndarray) -> np.ndarray:
         if self.rng is None:

@@ -17,12 +17,18 @@ PATCHES = pd.DataFrame({"x": [0, 1, 3], "y": [0, 1, 0], "area": [1, 2, 1]})
 UNIFORM = {"colonisation": "Uniform(0, 1)", "extinction": "Uniform(0, 1)"}
 
 
-def test_survival_never_sums_past_one_and_growth_selects_exactly():
+@pytest.mark.parametrize(
+    "method",
+    ["rejection", *(pytest.param(name, marks=pytest.mark.slow) for name in ("mcmc", "smc"))],
+)
+def test_survival_never_sums_past_one_and_growth_selects_exactly(method):
     # Uniform on the triangle stay + move <= 1; the population grows where 2 move > 1 - stay.
-    result = sample(Study(UNKNOWN, "stages", require={"growing": True}), 3000, seed=1, cores=1)
+    study = Study(UNKNOWN, "stages", require={"growing": True})
+    result = sample(study, 2000, method=method, seed=1, cores=1)
     _, stay, move = result["posterior"]["survival"].values.reshape(-1, 3).T
     assert (stay + move <= 1).all() and (result["posterior"]["growth_rate"] > 1).all()
-    assert 10 ** result.attrs["log10_acceptance"] == pytest.approx(0.5, abs=0.03)
+    if method != "mcmc":
+        assert 10 ** result.attrs["log10_acceptance"] == pytest.approx(0.5, abs=0.03)
     assert stats.kstest(move / (1 - stay), stats.uniform(0.5, 0.5).cdf).pvalue > 1e-3
     assert stats.kstest(stay, stats.beta(1, 2).cdf).pvalue > 1e-3
     assert stats.kstest(stay, "uniform").pvalue < 1e-6
