@@ -54,6 +54,9 @@ def show_forecast(forecast: "DataTree", *, csv: bool = False, table: str | None 
 def _show_answers(forecast: "DataTree", answers: "pd.DataFrame") -> None:
     for action, rows in answers.groupby(level="action", sort=False):
         against, diverged, members = rows[["against", "diverged", "members"]].iloc[0]
+        if members > 1 and not rows[["increase", "decrease", "diverged"]].to_numpy().any():
+            say(f"\n{action}: makes no difference in any member, and none diverged.")
+            continue
         against = "the start" if against == "start" else "doing nothing"
         say(f"\n{action}, against {against} ({diverged:,} of {members:,} members diverged):")
         rows = rows.droplevel("action")

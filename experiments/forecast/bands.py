@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...models.compiled import kernel
+from ...models.compiled import inlined, kernel
 
 QUANTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 _EDGES = 64
@@ -68,14 +68,18 @@ def _edges(ranked: np.ndarray) -> np.ndarray:
 @kernel
 def _count(rows: np.ndarray, edges: np.ndarray, below: np.ndarray, known: np.ndarray) -> None:
     for row in range(len(rows)):
-        counts = np.zeros(_EDGES, np.int32)
-        own = edges[row].copy()
-        for value in rows[row]:
-            known[row] += value == value
-            for k in range(_EDGES):  # against every edge at once: quicker than a search
-                counts[k] += np.int32(value <= own[k])
+        known[row] += _at_most(rows, row, np.float32(np.inf))
         for k in range(_EDGES):
-            below[row, k] += counts[k]
+            below[row, k] += _at_most(rows, row, edges[row, k])
+
+
+@inlined
+def _at_most(rows: np.ndarray, row: int, edge: np.float32) -> int:
+    """A sum in single precision is vectorised, which makes this quicker than any search."""
+    total = np.float32(0)
+    for member in range(rows.shape[1]):
+        total += np.float32(1) if rows[row, member] <= edge else np.float32(0)
+    return int(total)
 
 
 @kernel
