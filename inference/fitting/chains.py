@@ -16,6 +16,7 @@ class Effort(NamedTuple):
     tune: int
     draws: int
     acceptance: float
+    depth: int = 10
 
 
 @dataclass(frozen=True)

@@ -33,12 +33,14 @@ def follow(
         [_walk(study, form, record, k, points, rng, one_step) for k in range(len(series.groups))],
         axis=1,
     )
+    origin = row - 1 if one_step else series.first[series.group[row]]
     labels = {
         "series": np.array(series.groups)[series.group[row]],
         "time": series.time[row],
         "species": np.array(series.species)[which],
         "observed": series.table(series.value)[row, which],
-        "from": record.states[row - 1 if one_step else series.first[series.group[row]], which],
+        "since": series.time[origin],
+        "from": record.states[origin, which],
     }
     return pd.DataFrame({**labels, **spread(draws[:, row, which])})
 

@@ -46,6 +46,7 @@ class NutsChain(Chain):
             draws=self.effort.draws,
             tune=self.effort.tune,
             target_accept=self.effort.acceptance,
+            maxdepth=self.effort.depth,
             chains=1,
             cores=1,
             seed=self.seed,

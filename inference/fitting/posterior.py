@@ -89,6 +89,8 @@ class Rounds:
 
     def _rounds(self, starts: list[np.ndarray]) -> None:
         effort = Effort(400, max(self.wanted, _FEWEST_DRAWS), _ACCEPTANCES[0])
+        if len(self.unknowns) <= _MOST_TO_JUMP:  # where NUTS needs long paths, jumps are cheaper
+            effort = effort._replace(depth=6)
         for _ in range(_ROUNDS):
             traces = self._run(starts, effort)
             self.latest = found = self._judge(traces)
@@ -260,7 +262,7 @@ class Rounds:
         harder = effort._replace(
             draws=ceil(effort.draws * min(factor, room)), acceptance=acceptance
         )
-        return effort if harder == effort else harder._replace(tune=1000)
+        return effort if harder == effort else harder._replace(tune=800, depth=10)
 
 
 def _several_modes(modes: Sequence[Mode]) -> str:

@@ -66,11 +66,7 @@ def scale_to(terms: Terms, seen: Seen, *, shrink: bool = False) -> None:
     largest = seen.states.max(axis=0)
     largest = np.where(largest > 0, largest, largest.max())
     pace = np.ones(len(largest)) if seen.pace is None else seen.pace
-    slopes = _slopes(system, _reference(terms, silent, largest, pace), seen.states, pace)
-    scale = np.full(system.size, np.nan)
-    steep = np.sqrt((slopes**2).sum(axis=1).mean(axis=0))
-    np.divide(1, steep, scale, where=(steep > 0) & (steep < np.inf))
-    net = _only_net_growth_counts(system, slopes)
+    scale, net = _scales(system, _reference(terms, silent, largest, pace), seen.states, pace)
 
     between = []
     for term, name, k in silent:
@@ -92,6 +88,19 @@ def scale_to(terms: Terms, seen: Seen, *, shrink: bool = False) -> None:
             term.prior = _around(size, signed=over[name] != "species")
     if shrink:
         _shrink(terms, between)
+
+
+def _scales(
+    system: Community, theta: np.ndarray, states: np.ndarray, pace: np.ndarray
+) -> tuple[np.ndarray, bool]:
+    """Each entry's scale, NaN if it has no effect; and whether only net growth counts."""
+    links = system.slices.get("interaction", slice(0))
+    for _ in range(2):  # the first pass finds the links' units, on which other slopes depend
+        slopes = _slopes(system, theta, states, pace)
+        steep = np.sqrt((slopes**2).sum(axis=1).mean(axis=0))
+        scale = 1 / np.where((steep > 0) & (steep < np.inf), steep, np.nan)
+        theta[links] = np.where(scale[links] > 0, np.sign(theta[links]) * scale[links], 0)
+    return scale, _only_net_growth_counts(system, slopes)  # pyright: ignore[reportPossiblyUnbound]
 
 
 def _around(scale: float, *, signed: bool, mean: float = 0.0) -> Distribution:
