@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .explanation import Explanation
 
 _STRONG = 0.5  # a shift from which "favours" becomes "needs"
+_SLIGHT = 0.05  # a pooled shift that may be real, but is not worth a sentence
 _NAMED = 3  # things in one sentence
 
 
@@ -80,6 +81,15 @@ class _Writer:
             return quantity.phrase(row["shift"])
         return f"{'middling' if row.narrowing > 0 else 'extreme'} {quantity.wording.noun}"
 
+    def _joined(self, phrases: dict[str, str]) -> str:
+        """By parameter. "Fast growth of A, and fast growth of B" becomes "... of A and B"."""
+        alike: dict[str, list[str]] = {}
+        for name, phrase in phrases.items():
+            place = self.named[name].species
+            start = phrase.removesuffix(self.ensemble.web.species[place]) if place >= 0 else phrase
+            alike.setdefault(start, []).append(phrase.removeprefix(start))
+        return series(start + series(ends) for start, ends in alike.items())
+
     def parameters(self) -> Iterator[Finding]:
         table = self.found.parameters
         if not self.ensemble.size:
@@ -101,10 +111,11 @@ class _Writer:
             for row in top
             if not strongly or self.ensemble.has_data or abs(row.shift) >= _STRONG
         ]
+        phrases = {row.Index: self._phrase(row.Index) for row in top}
         first, count = top[0], int(table.selected.sum())
         yield Finding(
             "Parameters",
-            f"{self._subject(strongly)} {series(self._phrase(row.Index) for row in top)}.",
+            f"{self._subject(strongly)} {self._joined(phrases)}.",
             f"{count} of {len(table)} parameters {'differs' if count == 1 else 'differ'} from the "
             f"prior beyond Monte Carlo error. For {self.named[first.Index].wording.noun}, the "
             f"median goes from {first.prior_median:.3g} to {first.median:.3g}, and 90% of members "
@@ -126,8 +137,8 @@ class _Writer:
         )
         ranked = table.sort_values("stability_shift", key=abs, ascending=False)
         if top := _rows(ranked, "stability_shifted"):
-            phrases = (self.named[row.Index].phrase(row.stability_shift) for row in top)
-            claim = f"On top of feasibility, stability favours {series(phrases)}."
+            phrases = {row.Index: self.named[row.Index].phrase(row.stability_shift) for row in top}
+            claim = f"On top of feasibility, stability favours {self._joined(phrases)}."
         elif second:
             claim = "Stability changes the spread of some parameters, but shifts none."
         else:
@@ -138,7 +149,8 @@ class _Writer:
         table = self.found.pools
         if table.empty or self.ensemble.has_data:
             return
-        table = table[table["count"] > 1].sort_values("shift", key=abs, ascending=False)
+        table = table[(table["count"] > 1) & (table["shift"].abs() >= _SLIGHT)]
+        table = table.sort_values("shift", key=abs, ascending=False)
         words = {quantity.wording.pool: quantity.wording for quantity in self.named.values()}
         if top := _rows(table[table.view == "kind"], "selected"):
             phrases = (

@@ -52,8 +52,8 @@ _FREE = Wording(
 _OTHERS = {
     (-1, -1): Wording("competition", "competition from {affecting} on {affected}"),
     (1, 1): Wording("mutualism", "help from {affecting} to {affected}"),
-    (-1, 0): Wording("other harm", "harm by {affecting} to {affected}"),
-    (1, 0): Wording("other help", "help from {affecting} to {affected}"),
+    (-1, 0): Wording("one-way harm", "harm by {affecting} to {affected}"),
+    (1, 0): Wording("one-way help", "help from {affecting} to {affected}"),
 }
 
 

@@ -105,8 +105,8 @@ def plot_eigenvalues(source: Any) -> Figure:
         axes.axvline(0, color=style.MUTED, linewidth=0.8, linestyle="--")
         axes.set(xlabel="real part (stable below 0)", ylabel="imaginary part")
         # A few far-flung ones would shrink the rest to a dot.
-        low, high = np.quantile(points.real, [0.01, 0.99])
-        low, high, tall = min(low, 0), max(high, 0), np.quantile(np.abs(points.imag), 0.99)
+        low, high = np.quantile(points.real, [0.05, 0.99])
+        low, high, tall = min(low, 0), max(high, 0), np.quantile(np.abs(points.imag), 0.97)
         margin = max(0.08 * (high - low), 0.01 * tall) or 1.0
         axes.set(
             xlim=(low - margin, high + margin), ylim=np.array([-1.15, 1.15]) * max(tall, margin)

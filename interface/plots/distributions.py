@@ -117,6 +117,8 @@ def plot_pairs(source: Any, names: Sequence[str] | None = None, *, most: int = 4
             axes.remove()
             continue
         style.dress(axes)
+        if column == row:
+            axes.set_ylim(0, None)
         axes.set_xlabel(_heading(found, places[column], 22) * (row == len(places) - 1), size=8)
         axes.set_ylabel(_heading(found, places[row], 22) * (column == 0 < row), size=8)
         axes.tick_params(left=column < row, labelleft=column == 0 < row)

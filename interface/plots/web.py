@@ -72,13 +72,17 @@ def _layers(web: Web, bands: np.ndarray) -> Layout:
         below = {"xytext": (0, -7), "ha": "center", "va": "top"}
         names = [(_wrapped(name), below) for name in web.species]
         return canvas, axes, np.transpose([across, rank]), names
-    height = float(np.clip(1.2 + 0.15 * counts.max(), 4.5, 14))
-    canvas, axes = style.figure(size=(max(8, 1.35 * len(levels)), height))
-    axes.set(yticks=[], ylim=(0, 1), xlim=(-0.15, len(levels) - 0.05), xlabel=heading)
+    height = float(np.clip(1.2 + 0.15 * counts.max(), 5.5, 14))
+    canvas, axes = style.figure(size=(max(8.5, 1.35 * (len(levels) + 1)), height))
+    axes.set(yticks=[], ylim=(0, 1), xlim=(-0.95, len(levels) - 0.05), xlabel=heading)
     axes.set_xticks(range(len(levels)), ticks)
     axes.spines["left"].set_visible(False)
-    beside = {"xytext": (6, 0), "va": "center"}
-    names = [(style.label(name, longest=24), beside) for name in web.species]
+    # The first level's names go on the left, clear of its many links.
+    sides = [{"xytext": (x, 0), "ha": ha, "va": "center"} for x, ha in ((-7, "right"), (7, "left"))]
+    names = [
+        (style.label(name, longest=25), sides[min(k, 1)])
+        for name, k in zip(web.species, rank, strict=True)
+    ]
     return canvas, axes, np.transpose([rank, across]), names
 
 
@@ -136,7 +140,8 @@ def _other_links(axes: Axes, links: list[Link], places: np.ndarray) -> list[Line
             handles.append(Line2D([], [], label=words, **look))
         if len(links) <= _MOST_ARROWS:
             for start, end in places[ends] if ends else ():
-                bent = {"connectionstyle": "arc3,rad=0.15", "shrinkA": 5, "shrinkB": 5}
+                bend = 0.15 if start[0] != end[0] else (0.3 if end[1] > start[1] else -0.2)
+                bent = {"connectionstyle": f"arc3,rad={bend}", "shrinkA": 5, "shrinkB": 5}
                 head = {"arrowstyle": "-|>", "mutation_scale": 8, "linewidth": 0.9}
                 axes.add_artist(
                     FancyArrowPatch(start, end, in_layout=False, **bent, **head, **look)

@@ -157,8 +157,8 @@ def weak_points(subject: Subject) -> Iterator[Block]:
     yield Picture(plot_carriers(found), caption)
     if found.eigenvalues.size:
         caption = (
-            f"Eigenvalues of {len(found.eigenvalues):,} feasible members, less the most extreme "
-            "1%. Further left is a faster return; off the axis, the return oscillates."
+            f"Eigenvalues of {len(found.eigenvalues):,} feasible members, less the farthest few. "
+            "Further left is a faster return; off the axis, the return oscillates."
         )
         yield Picture(plot_eigenvalues(found), caption)
     columns = {

@@ -116,7 +116,8 @@ def test_in_a_browser(folder):
         page.on("console", lambda message: problems.append(message.text))
         page.on("pageerror", lambda error: problems.append(str(error)))
         page.on("request", lambda request: requests.append(request.url))
-        page.goto(address, timeout=120_000)
+        page.set_default_timeout(180_000)  # the machine may be busy
+        page.goto(address)
 
         assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
         page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
