@@ -128,6 +128,8 @@ def _separator(text: str) -> str:
         len(line.split()) > 1 and all("," not in word or is_number(word) for word in line.split())
         for line in body
     )
+    if re.search(r"[^\d,],|,[^\d,]", sample[0]) and sample[0].count(",") == body[-1].count(","):
+        only_decimal = False  # "date,count" above "1 Mar 2024,5"
     return " " if only_decimal or sum(best in line for line in body) * 2 <= len(body) - 1 else best
 
 
