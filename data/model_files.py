@@ -1,6 +1,7 @@
 """The file that `[model]` names: a stage matrix, a table of patches or a contact network."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,8 +42,18 @@ def read_model_file(model: Model, source: Any) -> Web:
         if grid is None:
             raise InputError("the matrix is empty. Give it at least one row.")
         source = Table("the matrix", grid)
-    table = read_table(source)
+    table = _without_total(read_table(source))
     return read(model, table).noting(*table.notes)
+
+
+def _without_total(table: Table) -> Table:
+    grid = table.grid
+    if len(table) < 2 or heading(grid.rows[-1][0]) not in ("total", "totals", "sum"):
+        return table
+    notes = (*grid.notes, f"Skipped line {grid.lines[-1]} as a total.")
+    short = grid.short - {grid.lines[-1]}
+    grid = replace(grid, rows=grid.rows[:-1], lines=grid.lines[:-1], notes=notes, short=short)
+    return replace(table, grid=grid)
 
 
 class _Square(NamedTuple):
@@ -187,6 +198,8 @@ def _edges(table: Table, directed: bool) -> Web:
     names, entries = Names(), {}
     for line, row in list(zip(table.grid.lines, table.grid.rows, strict=True))[not headless :]:
         with located(f"{table.name}: line {line}"):
+            if heading(row[source]) in _SOURCES[:-1] and heading(row[target]) in _TARGETS:
+                raise InputError("this looks like the header. Remove the lines above it.")
             i, j = (_node(names, row[end]) if row[end] else None for end in (source, target))
             if i is None or j is None:
                 continue  # a node with no contacts

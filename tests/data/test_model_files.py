@@ -70,6 +70,7 @@ def test_a_matrix_in_any_layout(read, text, settings):
         ("metapopulation", "id,Lat,Lon,area|a,1,2,1|b,2,2,1", "'Lon' and 'Lat' look like degrees"),
         ("sis", "from,to,weight|a,b,1|b,c,-1", "line 3: -1 is negative"),
         ("sis", "from,to,weight|a,b,1|b,a,2", "line 3: this contact is given twice"),
+        ("sis", "who,whom|from,to|a,b", "line 2: this looks like the header"),
         ("glv", "a,b|c,d", "takes no file here"),
     ],
 )
@@ -89,7 +90,9 @@ def test_births_outside_the_first_row(read):
 
 
 def test_unusable_patches_are_counted_and_left_out(read):
-    web = read("metapopulation", "Site,X,Y,Area (ha)|a,0,0,1|b,NA,1,2|c,1,2,|d,3,4,5|e,1,1,0")
+    web = read(
+        "metapopulation", "Site,X,Y,Area (ha)|a,0,0,1|b,NA,1,2|c,1,2,|d,3,4,5|e,1,1,0|Sum,5,8,8"
+    )
     assert (web.species, web.traits["area"]) == (("a", "d"), (1, 5))
     assert "3 of 5 patches: 1 have no position, and 2 no area (b, c, e)" in web.notes[1]
 
