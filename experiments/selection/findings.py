@@ -204,7 +204,7 @@ class _Writer:
                 evidence += f" Among links, it rests most on {named}."
             claim = "After a disturbance, the slowest recovery is mostly in"
             if sum(row.share for row in top) < 0.5:
-                claim = "After a disturbance, the slowest recovery most often involves"
+                claim = "After a disturbance, the slowest recovery often involves"
             yield Finding("Recovery", f"{claim} {series(row.Index for row in top)}.", evidence)
 
     def together(self) -> Iterator[Finding]:

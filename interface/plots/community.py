@@ -111,6 +111,7 @@ def plot_eigenvalues(source: Any) -> Figure:
         axes.set(
             xlim=(low - margin, high + margin), ylim=np.array([-1.15, 1.15]) * max(tall, margin)
         )
+        axes.locator_params(nbins=5)
         style.title(axes, heading)
     return canvas
 
@@ -140,6 +141,7 @@ def plot_abundances(source: Any, *, most: int = 120) -> Figure:
             axes.set_xscale("log")
             axes.xaxis.set_major_formatter("{x:g}")
             axes.xaxis.set_minor_formatter(NullFormatter())
+            axes.set_xlim(ends[0].min() / 1.5, ends[4].max() * 1.5)
         axes.grid(axis="x", color=style.FAINT, linewidth=0.6)
         axes.tick_params(left=False)
     return canvas
