@@ -39,7 +39,8 @@ def experiment(run: Run) -> Outcome:
     comparisons = [
         claim("uniform links", ours, "by Hatton et al. for normal ones: a rise", rises),
         claim("uniform links", ours, "by Cicchini: no rise", not rises).because(
-            "His priors also centre the links on 0, and that is what removes the rise."
+            "Uniformity is not the cause. His links have mean 0, and his death rates and "
+            "self-limitation make small webs stable already."
         ),
     ]
     return Outcome({run.name: stacked(tables, "change")}, Chart(panels), comparisons, remarks)

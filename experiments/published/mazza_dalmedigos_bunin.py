@@ -68,6 +68,7 @@ def experiment(run: Run) -> Outcome:
         comparisons.append(_crowding(table))
     remarks = [
         "The slides give no parameter but the perturbation, so the match is qualitative.",
+        "Persistent dynamics are rare at these sizes, and need an upkeep near 0.",
         f"The integrator could not finish {counts[UNDECIDED]} runs.",
     ]
     return Outcome({run.name: table}, Chart(panels), comparisons, remarks)

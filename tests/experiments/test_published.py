@@ -3,6 +3,7 @@ import tomllib
 import pandas as pd
 import pytest
 
+from ecosieve.experiments import sweep
 from ecosieve.experiments.published import EXPERIMENTS
 from ecosieve.experiments.published.comparison import claim, share, value
 from ecosieve.experiments.published.running import reproduce
@@ -42,3 +43,32 @@ def test_comparisons_can_fail():
 def test_an_unknown_experiment_gets_the_nearest_name():
     with pytest.raises(InputError, match="mazza-spectra"):
         reproduce("maza-spectra")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "draws", "agreeing"),
+    [
+        ("cicchini-2", 400, 8),
+        ("cicchini-5", 300, 31),
+        ("cicchini-bounded", 100, 2),
+        ("ecovirtual-may", 300, 7),
+        ("mazza-bizeul-najim", 200, 4),
+        ("mazza-clenet", 20, 7),
+        ("mazza-dalmedigos-bunin", 4, 5),
+        ("mazza-feasibility", 200, 10),
+    ],
+)
+def test_the_whole_range_meets_every_reference_value(name, draws, agreeing):
+    lines = reproduce(name, coarse=True, draws=draws).comparisons
+    assert [str(line) for line in lines if not line.agrees] == []
+    assert len(lines) == agreeing
+
+
+def test_a_written_study_file_gives_the_same_counts(tmp_path):
+    outcome = reproduce("mazza-bizeul-najim", tmp_path, quick=True, draws=40)
+    ((stem, text),) = outcome.studies.items()
+    assert text.startswith(f"# ecosieve sweep {stem}.toml --draws 40 --seed 0")
+    again = sweep(tmp_path / f"{stem}.toml", 40, seed=0)
+    assert again["accepted"].tolist() == outcome.tables["mazza-bizeul-najim"]["accepted"].tolist()
+    assert not list(tmp_path.glob("*.checkpoint"))
