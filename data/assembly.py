@@ -32,7 +32,7 @@ def is_bookkeeping(name: str) -> bool:
 def settle(sketch: Sketch, kind: str | None, transpose: bool) -> None:
     """Turn a sketch the right way round, and say what its unsigned links mean."""
     if transpose:
-        sketch.arrows = [Arrow(target, source, *rest) for source, target, *rest in sketch.arrows]
+        sketch.arrows = [arrow.between(arrow.target, arrow.source) for arrow in sketch.arrows]
         sketch.form += ", and then transposed"
     if sketch.kind == "signed":
         if kind not in (None, "signed"):

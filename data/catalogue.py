@@ -118,7 +118,7 @@ def _fetch(data_set: DataSet, file: str) -> Path:
 
     url = f"{HOST}/{data_set.repository}/{data_set.commit}/{quote(source)}"
     path = Path(pooch.os_cache("ecosieve"), file)
-    download = pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS)
+    download: Any = pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS)
     try:
         pooch.retrieve(url, f"sha256:{sha256}", path.name, path.parent, downloader=download)
     except ValueError:

@@ -81,7 +81,7 @@ def near_duplicates(names: Sequence[str]) -> list[tuple[str, str]]:
     Numbers and short tags, as in "Oligo I" and "Oligo II", tell species apart on purpose.
     """
     seen: dict[tuple[str, ...], int] = {}
-    pairs = set()
+    pairs: set[tuple[int, int]] = set()
     for position, name in enumerate(names):
         plain = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name.casefold()))
         words = re.findall(r"\d+|[^\W\d_]+", plain)

@@ -34,6 +34,9 @@ class Arrow(NamedTuple):
     probability: float = 1.0
     size: float | None = None  # a flow, or a share of the target's diet
 
+    def between(self, source: str, target: str) -> "Arrow":
+        return Arrow(source, target, self.does, self.probability, self.size)
+
 
 @dataclass
 class Sketch:
@@ -82,9 +85,7 @@ class Sketch:
         if any(old != new for old, new in names.items()):
             self.species = list(dict.fromkeys(names[name] for name in self.species))
             self.ledger = {names[name] for name in self.ledger}
-            self.arrows = [
-                Arrow(names[source], names[target], *rest) for source, target, *rest in self.arrows
-            ]
+            self.arrows = [a.between(names[a.source], names[a.target]) for a in self.arrows]
             self.traits = {
                 trait: {names[name]: value for name, value in values.items()}
                 for trait, values in self.traits.items()

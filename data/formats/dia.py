@@ -44,7 +44,7 @@ def read(text: str, reading: Reading) -> Sketch:
                 "positive, the filled circle for negative and the hollow diamond for either."
             )
         on_tail, on_head = (ARROWHEADS[head] for head in heads)
-        sketch.draw(*species, on_tail, on_head, _setting(line, "line_style") != "0")
+        sketch.draw(species[0], species[1], on_tail, on_head, _setting(line, "line_style") != "0")
     return sketch
 
 

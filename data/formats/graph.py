@@ -53,7 +53,7 @@ def sketch_of(
         if sketch.kind == "signed" and any(arrow.does is Does.FEEDS for arrow in sketch.arrows):
             raise InputError("the edges have no direction, so cannot say who eats whom. Add one.")
         sketch.form, sketch.directed = f"{form} without directions", False
-        sketch.arrows += [a._replace(source=a.target, target=a.source) for a in sketch.arrows]
+        sketch.arrows += [a.between(a.target, a.source) for a in sketch.arrows]
     return sketch
 
 

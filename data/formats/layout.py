@@ -54,9 +54,8 @@ def without_margins(layout: Layout) -> tuple[Layout, list[str]]:
 
     def is_remark(j: int) -> bool:
         words = len(cells) > 1 and not any(is_mark(row[j]) for row in cells)
-        return (words or REMARKS.fullmatch(heading(columns[j]))) and species.find(
-            columns[j]
-        ) is None
+        headed = REMARKS.fullmatch(heading(columns[j])) is not None
+        return (words or headed) and species.find(columns[j]) is None
 
     down = [not TOTALS.fullmatch(heading(label)) for label in rows]
     across = [not (TOTALS.fullmatch(heading(c)) or is_remark(j)) for j, c in enumerate(columns)]
