@@ -1,7 +1,7 @@
 """Projecting 4,000 Phillip Island members under five actions, against a loop over `solve_ivp`.
 
-The loop runs on a sample of the members, in log abundance, with the loosest tolerance at which each
-of SciPy's methods is as accurate as ours. The quickest of them is the baseline.
+The loop runs on a sample of the members, with the loosest tolerance at which it is about as
+accurate as we are. It uses LSODA: the default, RK45, takes far longer, as some members are stiff.
 """
 
 import argparse
@@ -49,7 +49,7 @@ def trajectories(result: xr.DataTree, **keys: float) -> xr.DataArray:
     return forecast["predictions"]["abundance"]
 
 
-def loop(result: xr.DataTree, times: np.ndarray, method: str, tolerance: float) -> np.ndarray:
+def loop(result: xr.DataTree, times: np.ndarray, tolerance: float) -> np.ndarray:
     """What a careful user would write: in logs, with the Jacobian, and stopping at divergence."""
     web, posterior = Study.from_result(result).web, result["posterior"]
     matrices = web.matrix(posterior["interaction"].values)
@@ -60,7 +60,6 @@ def loop(result: xr.DataTree, times: np.ndarray, method: str, tolerance: float) 
         return u.max() - RUNAWAY
 
     runaway.terminal = True  # pyright: ignore
-    options = {"jac": lambda t, u, r, a: a * np.exp(u)} if method == "LSODA" else {}
     for action, pests in enumerate(ACTIONS.values()):
         free = ~np.isin(web.species, pests)
         for member in np.ndindex(growths.shape[:2]):
@@ -69,13 +68,13 @@ def loop(result: xr.DataTree, times: np.ndarray, method: str, tolerance: float) 
                     lambda t, u, r, a: r + a @ np.exp(u),
                     (0, DURATION),
                     starts[member] + np.where(free, 0, np.log(LEVEL)),
-                    method,
+                    "LSODA",
                     times,
                     events=runaway,
                     args=(growths[member] * free, matrices[member] * free[:, None]),
                     rtol=tolerance,
                     atol=tolerance,
-                    **options,
+                    jac=lambda t, u, r, a: a * np.exp(u),
                 )
             out[action][member][: len(solution.t)] = np.exp(solution.y.T)
     return out
@@ -98,7 +97,7 @@ def peak_megabytes(result: xr.DataTree, points: int) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--compared", type=int, default=10, help="draws of each chain for the loop")
+    parser.add_argument("--compared", type=int, default=25, help="draws of each chain for the loop")
     kept = Path(tempfile.gettempdir(), "ecosieve-phillip-island.nc")
     parser.add_argument("--ensemble", type=Path, default=kept, help="sampled if it is missing")
     arguments = parser.parse_args()
@@ -115,21 +114,19 @@ def main() -> None:
     row(["method", "CPU seconds for all", "error, 9 runs in 10", "largest error"])
     row(["---"] * 4)
     row(["project, with bands and all answers", seconds, np.quantile(ours, 0.9), ours.max()])
-    baselines = []
-    for method in ("RK45", "LSODA"):
-        for tolerance in (1e-7, 1e-8, 1e-9, 1e-10):
-            began = time.process_time()
-            theirs = errors(loop(few, exact["time"].values, method, tolerance), exact.values)
-            spent = (time.process_time() - began) * draws / arguments.compared
-            row([f"{method} at {tolerance:g}", spent, np.quantile(theirs, 0.9), theirs.max()])
-            if np.quantile(theirs, 0.9) <= 2 * np.quantile(ours, 0.9):
-                break
-        baselines.append(spent)
+    spent = np.nan
+    for tolerance in (1e-7, 1e-8, 1e-9):
+        began = time.process_time()
+        theirs = errors(loop(few, exact["time"].values, tolerance), exact.values)
+        spent = (time.process_time() - began) * draws / arguments.compared
+        row([f"LSODA at {tolerance:g}", spent, np.quantile(theirs, 0.9), theirs.max()])
+        if np.quantile(theirs, 0.9) <= 3 * np.quantile(ours, 0.9):
+            break
 
     print()
     row(["figure", "measured", "target", ""])
     row(["---"] * 4)
-    against("times as fast as the quickest loop", min(baselines) / seconds, at_least=30)
+    against("times as fast as the loop", spent / seconds, at_least=30)
     against("largest relative error", ours.max(), at_most=1e-3)
     half = part_of(result, np.arange(draws // 2))
     grown = peak_megabytes(result, 501) - peak_megabytes(half, 501)
