@@ -71,7 +71,7 @@ class _Square(NamedTuple):
 def _square(table: Table, what: str) -> _Square:
     """Read a matrix with names on both sides, on top only, or nowhere."""
     grid, header = table.grid, table.header
-    bare = is_number(header[0]) or (not header[0] and header[1:].count("") > 0)
+    bare = is_number(header[0]) or header[0] == "?" or (not header[0] and header[1:].count("") > 0)
     side = not bare and (not header[0] or len(header) != len(table) or not table.is_numeric(0))
     rows = [row[side:] for row in grid.rows[not bare :]]
     lines, columns = grid.lines[not bare :], header[side:]

@@ -16,7 +16,7 @@ DEGREE = 6
 
 
 def experiment(run: Run) -> Outcome:
-    hosts, seed = run.pick(quick=60, full=2000), int(run.rng().integers(2**31))
+    hosts, seed = run.pick(quick=60, full=1000), int(run.rng().integers(2**31))
     pressure = np.linspace(0.05, 3, run.pick(quick=15, full=60))
     networks = {
         "equal contacts": nx.random_regular_graph(DEGREE, hosts, seed),

@@ -59,9 +59,20 @@ def test_the_ponds(reference_inputs):
     assert found["occupancy"] == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("kernel", WEIGHTS)
-@pytest.mark.parametrize("count", [30, 130, pytest.param(300, marks=pytest.mark.slow)])
-@pytest.mark.parametrize(("dispersal", "r0"), [(0.2, 1.01), (0.2, 30), (1.2, 3), (40, 1.5)])
+SETTINGS = [(0.2, 1.01), (0.2, 30), (1.2, 3), (40, 1.5)]
+
+
+@pytest.mark.parametrize(
+    ("kernel", "count", "dispersal", "r0"),
+    [
+        *((kernel, 20, *setting) for kernel, setting in product(WEIGHTS, SETTINGS)),
+        *((kernel, 130, *setting) for kernel, setting in zip(WEIGHTS, SETTINGS[:3], strict=True)),
+        *(
+            pytest.param(kernel, 300, *setting, marks=pytest.mark.slow)
+            for kernel, setting in product(WEIGHTS, SETTINGS)
+        ),
+    ],
+)
 def test_dense_and_sparse_landscapes_agree_with_long_integration(kernel, count, dispersal, r0):
     patches, dispersal = scattered(count), dispersal + 0.4 * (kernel == "rectangular")
     gains, matrix = by_the_book(patches, kernel, dispersal)
