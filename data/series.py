@@ -174,7 +174,10 @@ def _measurements(
 
 
 def _groups(table: Table, columns: Columns, lines: np.ndarray) -> list[str]:
-    return [" ".join(table.rows[k][column] for column in columns.groups) for k in lines]
+    """Each line's series. "North" and "NORTH" are one, but tags such as "a" and "A" are two."""
+    labels = [" ".join(row[column] for column in columns.groups) for row in table.rows]
+    spelled = {label.casefold(): label for label in sorted(set(labels))}
+    return [spelled[labels[k].casefold()] if len(labels[k]) > 3 else labels[k] for k in lines]
 
 
 def _labels(
@@ -247,6 +250,8 @@ def _reading(table: Table, columns: Columns, series: Series) -> list[str]:
         f"Read {len(series.value):,} measurements{column} of {listed(measured)}{split}. "
         f"Time is {series.clock!r}, from {series.time.min():g} to {series.time.max():g}."
     ]
+    if lone := [series.groups[k] for k in np.flatnonzero(np.diff(series.first) == 1)]:
+        notes.append(f"These series have one time only, and so show no change: {listed(lone)}.")
     if columns.unused:
         notes.append(f"Did not use the columns {names(columns.unused)}.")
     return notes

@@ -15,6 +15,7 @@ from ...models.errors import InputError
 from .density import Density, Likelihood
 from .unknowns import Unknowns
 
+_MATCHED = 3  # searches that begin by matching slopes; the others begin at a draw from the prior
 _CONTENDS = 8.0  # how far below the best a mode's log density may lie, and still get a chain
 
 
@@ -32,7 +33,7 @@ def find_starts(
     approach: Approach,
     chains: int,
     rng: np.random.Generator,
-    searches: int = 8,
+    searches: int = 16,
 ) -> list[np.ndarray]:
     """A position for each chain."""
     whole, matching = (Density(unknowns, each) for each in (likelihood, approach.matching))
@@ -50,7 +51,7 @@ def find_starts(
     modes = []
     for search in range(searches):
         position = drawn[search] if search else calm
-        if search < searches / 2:
+        if search < _MATCHED:
             position = _climb(matching, _rescue(matching, position, calm), 60, held)
         position = np.where(guessed, known, position)
         for density in stretches if search % 4 else ():

@@ -93,6 +93,12 @@ def test_a_dose_holds_and_may_change_between_measurements(read):
     assert measurements(Series.from_record(series.to_record())) == measurements(series)
 
 
+def test_a_series_is_one_whatever_its_case(read):
+    series = read("site,t,a\nNorth,0,2\nNORTH,1,5\nNorth.,2,4\n")
+    assert series.groups == ("North", "North.")
+    assert "one time only, and so show no change: North." in series.notes[-1]
+
+
 def test_columns_can_be_named(read):
     text = "when,who,pond,seen,weight\n1,x,p,3,8\n2,x,p,4,9\n1,x,q,5,7\n"
     series = read(text, time="when", species="who", value="seen", group="pond")
