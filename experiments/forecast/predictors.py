@@ -28,6 +28,9 @@ def predictors(
         figures[:, :, k] = _separation(values, bad)
     for action, responses in enumerate(early):
         for k, values in enumerate(responses.T, len(names)):
+            known = values[~np.isnan(values)]
+            if not known.size or known.max() <= known.min() * (1 + NEGLIGIBLE):
+                continue  # as for a species that is held
             # No survey could see a smaller response. A member that has diverged shows at once.
             seen = np.where(abs(values - 1) < NEGLIGIBLE, 1, np.nan_to_num(values, nan=np.inf))
             figures[:, action, k] = _separation(seen, bad[[action]])[:, 0]
