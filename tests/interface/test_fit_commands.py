@@ -66,9 +66,9 @@ def test_bad_input_is_refused_before_any_work(run, line, message):
 
 
 def test_biomasses_and_endpoints_are_drawn():
-    biomass = pd.DataFrame({"species": ["Fox", "Grass"], "biomass": [2, 3]})
+    biomass = pd.DataFrame({"species": ["Cat", "Tussock"], "biomass": [2, 3]})
     axes = plot_fit(fit(Study("example:island", data={"biomass": biomass}), 40, seed=1)).axes[0]
-    assert [label.get_text() for label in axes.get_yticklabels()] == ["Fox", "Grass"]
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["Cat", "Tussock"]
     table = pd.DataFrame({"a": [4, 5, 0, 0, 3, 2.5], "b": [0, 0, 7, 6, 4, 5]})
     axes = plot_fit(fit(Study(data={"endpoints": table}), 40, chains=1, seed=1)).axes[0]
     assert sorted(axes.collections[1].get_offsets()[:, 1]) == [2.5, 3, 4, 5]

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +8,7 @@ import xarray as xr
 from ecosieve.data.results import load_result, save_result
 from ecosieve.inference import Study, compare, fit, predict, read_study
 from ecosieve.inference.fitting import chains, posterior
+from ecosieve.inference.fitting.nuts import NutsChain
 from ecosieve.models.errors import InputError
 from ecosieve.models.web import Web
 
@@ -167,6 +170,16 @@ def test_an_interrupt_keeps_the_chains_that_exist(rivals, monkeypatch):
     assert not result.attrs["converged"]
     assert result.attrs["warnings"].startswith("Unfinished")
     assert result["posterior"]["growth"].shape == (2, 100, 2)
+
+
+def test_a_chain_can_be_sent_to_a_worker(rivals):
+    study = Study(data={"series": rivals})
+    unknowns, likelihood = study.data.unknowns(study), study.data.likelihood(study)
+    chain = NutsChain(
+        unknowns, likelihood, np.zeros(len(unknowns)), chains.Effort(20, 5, 0.8, 3), 1
+    )
+    sent = pickle.loads(pickle.dumps(chain))
+    np.testing.assert_array_equal(sent.run().positions, chain.run().positions)
 
 
 def test_held_out_series_are_predicted(rivals, grow):
