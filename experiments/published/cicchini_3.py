@@ -5,4 +5,4 @@ from .experiment import Outcome, Run
 
 
 def experiment(run: Run) -> Outcome:
-    return acceptance(run, run.draws(quick=200, full=1000))
+    return acceptance(run, run.draws(quick=100, full=1000))

@@ -9,7 +9,7 @@ from .experiment import Outcome, Run
 
 def experiment(run: Run) -> Outcome:
     readings = {"glv": GLV, **READINGS}
-    tables = sweep_readings(run, readings, run.draws(quick=200, full=10_000))
+    tables = sweep_readings(run, readings, run.draws(quick=100, full=10_000))
     panels, comparisons, remarks = [], [], []
     for name, reading in readings.items():
         table = tables[name]

@@ -34,6 +34,8 @@ def experiment(run: Run) -> Outcome:
             sections["web"]["species"] = size
             seed, study = int(run.rng(k, size).integers(2**31)), build_study(sections, Path())
             result = sample(study, members, seed=seed, cores=run.cores, scheduler=run.scheduler)
+            if not result.attrs["finished"]:  # `sample` takes Ctrl-C as meant for itself alone
+                raise KeyboardInterrupt
             if not result.attrs["converged"]:
                 why = " ".join(notes_of(result, "warnings"))
                 remarks.append(f"Left out: {model} with {size} species. {why}")

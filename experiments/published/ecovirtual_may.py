@@ -37,7 +37,7 @@ def experiment(run: Run) -> Outcome:
         "species": (sizes, float(may_bound(STRENGTH, CONNECTANCE)), f"Connectance {CONNECTANCE}"),
         "connectance": (links, float(may_bound(STRENGTH)) / SPECIES, f"{SPECIES} species"),
     }
-    draws, tables, panels, comparisons = run.draws(quick=60, full=300), {}, [], []
+    draws, tables, panels, comparisons = run.draws(quick=40, full=300), {}, [], []
     for along, (values, bound, title) in bounds.items():
         name, key = f"{run.name}-{along}", f"web.{along}"
         tables[name] = table = run.sweep(name, f'{STUDY}"{key}" = {values}', draws)

@@ -46,8 +46,8 @@ WEBS = {
 
 def experiment(run: Run) -> Outcome:
     coarse = [5, 10, 20, 35, 50, 100, 200]
-    sizes = run.pick(quick=[5, 60], coarse=coarse, full=[5, *range(10, 201, 10)])
-    draws, tables, marks, comparisons = run.draws(quick=200, full=1000), {}, [], []
+    sizes = run.pick(quick=[5, 50], coarse=coarse, full=[5, *range(10, 201, 10)])
+    draws, tables, marks, comparisons = run.draws(quick=150, full=1000), {}, [], []
     for colour, (name, (generator, signs, connectance)) in enumerate(WEBS.items()):
         links = f"Normal(0, {SPREAD})" if signs == "random" else f"HalfNormal({SPREAD})"
         study = STUDY.format(
