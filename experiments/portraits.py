@@ -20,7 +20,7 @@ def portrait(
     size = len(community.web.species)
     if size > 2:
         roots = main.eigenvalues if main else np.empty(0)
-        marks = [Points(roots.real, roots.imag), Rule(x=0)]
+        marks = [Points(np.real(roots), np.imag(roots)), Rule(x=0)]
         return Panel("Eigenvalues at equilibrium", "real part", "imaginary part", marks)
     return (growth_curve if size == 1 else phase_plane)(community, theta, points)
 

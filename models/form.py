@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from types import FunctionType
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
@@ -107,7 +107,7 @@ class Dynamics(Model):
             choose(f"setting of {self.name}", name, dict.fromkeys(known))
             if name in self.positive and isinstance(value, int | float) and value <= 0:
                 raise InputError(f"{name} = {value} is out of range. Give a value above 0.")
-        return Model.configured(model, **settings)
+        return cast("Self", Model.configured(model, **settings))
 
 
 _compiled: dict[tuple[Any, ...], tuple[int, int, int]] = {}

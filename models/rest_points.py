@@ -46,7 +46,7 @@ class RestPoint:
         residents, invaders = self._parts
         roots = np.concatenate([np.linalg.eigvals(residents), invaders]).astype(complex)
         rounding = _ROUNDING * abs(roots[np.isfinite(roots)]).max(initial=0)
-        roots.real[abs(roots.real) <= rounding] = 0
+        np.real(roots)[abs(np.real(roots)) <= rounding] = 0
         return np.sort(roots)[::-1]
 
     @property
@@ -75,7 +75,7 @@ class RestPoint:
     @property
     def kind(self) -> str:
         """For two species, the class in the trace-determinant plane."""
-        real, spirals = self.eigenvalues.real, self.eigenvalues[0].imag != 0
+        real, spirals = np.real(self.eigenvalues), self.eigenvalues[0].imag != 0
         if real.size != 2:
             return "stable" if self.stable else "neutral" if real[0] == 0 else "unstable"
         if (real == 0).any():

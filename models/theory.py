@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
+from scipy.optimize import root_scalar
 from scipy.special import log_ndtr, ndtr
 
 from .errors import InputError
@@ -141,7 +141,7 @@ def clenet_survivors(alpha: float, mu: float = 0.0) -> Survivors:
     def second(d: float) -> float:
         return ndtr(d) + d * first(d)
 
-    d = float(np.real(brentq(lambda d: second(d) - alpha**2, 0, alpha)))
+    d = root_scalar(lambda d: second(d) - alpha**2, bracket=(0, alpha)).root
     b, share = 1 / (d - mu * first(d)), float(ndtr(d))
     return Survivors(share, float(b * first(d) / share), float(b * alpha / np.sqrt(share)))
 

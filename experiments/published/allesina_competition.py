@@ -22,6 +22,7 @@ def experiment(run: Run) -> Outcome:
         comparisons.append(claim(what, found, expected, found == expected))
         panels.append(pair.phase_plane(f"{coefficients}: {found}"))
 
+    pair = competitors(1, CAPACITY, (1, 1))  # for its web; the numbers are replaced below
     steps = run.pick(quick=10, full=40)
     grid = 2 * (np.arange(steps) + 0.5) / steps
     on_first, on_second = (axis.ravel() for axis in np.meshgrid(grid, grid))

@@ -85,19 +85,21 @@ def experiment(run: Run) -> Outcome:
             ),
             value(
                 f"{name}: leading eigenvalue",
-                roots.real.max(),
+                np.real(roots).max(),
                 law.leading_eigenvalue,
                 2 * edge * max(law.real, law.imaginary),
                 source="the law gives",
             ),
         ]
         outline = law.outline()
-        marks = [Points(roots.real, roots.imag), Line(outline.real, outline.imag)]
+        marks = [Points(np.real(roots), np.imag(roots)), Line(np.real(outline), np.imag(outline))]
         if law.distance(law.outlier) > 1:
             marks.append(Points([law.outlier], [0], "mean row sum", colour=1, hollow=True))
         panels.append(Panel(name, "real part", "imaginary part", marks, equal_scales=True))
-        tables.append(pd.DataFrame({"matrix": name, "real": roots.real, "imaginary": roots.imag}))
-    reach = spectra["predator and prey"][0].real.max() / np.sqrt(size)
+        tables.append(
+            pd.DataFrame({"matrix": name, "real": np.real(roots), "imaginary": np.imag(roots)})
+        )
+    reach = np.real(spectra["predator and prey"][0]).max() / np.sqrt(size)
     comparisons.append(
         value(
             "the real semi-axis at rho = -2/pi", reach, 1 - RHO, edge, source="the text's 1 - rho"

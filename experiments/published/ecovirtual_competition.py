@@ -31,7 +31,7 @@ def experiment(run: Run) -> Outcome:
         rest = pair.equilibria[0].abundance
         comparisons += [
             value(f"{case} competition, equilibrium", rest, equilibrium, 5e-4),
-            value(f"{case} competition, eigenvalues", pair.eigenvalues.real, eigenvalues, 5e-6),
+            value(f"{case} competition, eigenvalues", np.real(pair.eigenvalues), eigenvalues, 5e-6),
         ]
         panels.append(pair.phase_plane(f"{case.capitalize()} competition, {coefficients}"))
         for nudge in (-1, 1):

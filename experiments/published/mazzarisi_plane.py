@@ -49,7 +49,11 @@ def experiment(run: Run) -> Outcome:
     tasks = ((species, ratio, 4 * draws, run.rng(k)) for k, ratio in enumerate(ratios))
     sums = pd.concat(run.map(_sums, tasks), ignore_index=True)
     solved = sums.dropna()
-    shares = sums.assign(predicted=sums.instability < 1).groupby("ratio").mean()
+    verdicts = {"stable": sums.stable, "predicted": sums.instability < 1}
+    shares = {
+        name: np.reshape(held.to_numpy(), (len(ratios), -1)).mean(axis=1)
+        for name, held in verdicts.items()
+    }
     ours, predicted = (_half_way(ratios, shares[name]) for name in ("stable", "predicted"))
     equal = 1 - K - (2 - K) / species  # equation 24, were all abundances equal
 
@@ -128,5 +132,5 @@ def _sums(species: int, ratio: float, draws: int, rng: np.random.Generator) -> p
     return pd.DataFrame(rows, columns=columns)
 
 
-def _half_way(ratios: np.ndarray, shares: pd.Series) -> float:
-    return float(np.interp(-0.5, np.maximum.accumulate(-shares.to_numpy()), ratios))
+def _half_way(ratios: np.ndarray, shares: np.ndarray) -> float:
+    return float(np.interp(-0.5, np.maximum.accumulate(-shares), ratios))

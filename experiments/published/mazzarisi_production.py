@@ -14,7 +14,7 @@ ALPHA, BETA, GROWTH, LOSS = 0.5, 0.75, 10.0, 10.0
 def experiment(run: Run) -> Outcome:
     # dn/dt = r n^alpha - s n^beta is one species whose self-link carries half of beta each way.
     powers = {"alpha": ALPHA, "beta": BETA / 2, "gamma": BETA / 2}
-    population, theta = from_numbers("alpha-beta-gamma", [[-LOSS]], growth=GROWTH, **powers)
+    population, theta = from_numbers("alpha-beta-gamma", [[-LOSS]], ["n"], growth=GROWTH, **powers)
     gradient = np.geomspace(1, 100, run.pick(quick=9, full=25))
     same = np.ones_like(gradient)
     tables, marks, comparisons = [], [], []

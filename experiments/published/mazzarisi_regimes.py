@@ -33,7 +33,7 @@ def experiment(run: Run) -> Outcome:
     for regime, cases in REGIMES.items():
         marks = []
         for colour, (name, case) in enumerate(cases.items()):
-            ours = np.array([_leading_eigenvalue(size, case) for size in sizes])
+            ours = np.array([_leading_eigenvalue(size, case) for size in sizes.tolist()])
             formula = mazzarisi_eigenvalue(sizes, *case)
             gaps.append(abs(ours - formula).max())
             comparisons.append(_verdicts(f"{regime}, {name}", sizes, ours < 0, case))
@@ -58,7 +58,7 @@ def experiment(run: Run) -> Outcome:
 def _leading_eigenvalue(size: int, case: Case) -> float:
     matrix = np.where(np.eye(size), -1 / case.capacity, -case.mean)
     powers = {"alpha": case.alpha, "beta": case.beta, "gamma": case.gamma}
-    community, theta = from_numbers("alpha-beta-gamma", matrix, growth=1, **powers)
+    community, theta = from_numbers("alpha-beta-gamma", matrix, None, growth=1, **powers)
     # Equation 5, as the solver would leave this equilibrium wherever it is unstable.
     abundance = np.full(size, mazzarisi_equilibrium(size, *case))
     at_rest = np.allclose(community.changes(theta, abundance) / abundance, 0, atol=1e-10)
