@@ -59,7 +59,8 @@ def test_stage_rates_are_recovered(form):
 
 def test_a_fit_keeps_survival_possible_when_the_counts_press_against_one():
     young = 400 * 0.7 ** np.arange(6)  # none dies: three in ten grow up each year
-    table = pd.DataFrame({"year": range(6), "Stage 1": young, "Stage 2": 450 - young}).round()
+    old = 450 - young + 3 * (-1) ** np.arange(6)
+    table = pd.DataFrame({"year": range(6), "Stage 1": young, "Stage 2": old}).round()
     matrix = np.array([["?", 0], ["?", 1]], object)
     study = Study(matrix, model("stages", births=[]), {"noise": 0.01}, data={"counts": table})
     result = fit(study, 200, chains=2, seed=1, cores=1)
