@@ -20,7 +20,10 @@ MODELS = {
     "Lotka-Volterra": GLV,
     "sublinear": READINGS["loss"],
     "sublinear, no self-limitation": READINGS["loss-unlimited"],
-    "bounded sublinear": READINGS["loss"]._replace(model='name = "bounded-sublinear"'),
+    # With more species, the samplers take very long to find a first feasible set.
+    "bounded sublinear": READINGS["loss"]._replace(
+        model='name = "bounded-sublinear"', most_species=10
+    ),
 }
 _RECIPROCITY = "reciprocity"
 
@@ -29,7 +32,7 @@ def experiment(run: Run) -> Outcome:
     sizes = run.pick(quick=(2, 3), coarse=(2, 5, 10, 20), full=(2, 3, 5, 7, 10, 14, 20, 30))
     members, rows, estimates, remarks = run.draws(quick=200, full=1000), [], [], []
     for k, (model, reading) in enumerate(MODELS.items()):
-        for size in sizes:
+        for size in (size for size in sizes if size <= reading.most_species):
             sections = tomllib.loads(reading.study([size]))
             sections["web"]["species"] = size
             seed, study = int(run.rng(k, size).integers(2**31)), build_study(sections, Path())
