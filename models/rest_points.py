@@ -102,7 +102,7 @@ def _invasion(
 def search(community: Community, theta: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, bool]:
     """The equilibria found on every subset of the species, and whether all are isolated.
 
-    `known` has a row for each one found so far. Where equilibria form a line, one stands for them all.
+    `known` has a row for each found so far. Where they form a line, one stands for them all.
     Newton's method runs from many starts, and so is exhaustive only for Lotka-Volterra models.
     """
     size = len(community.web.species)
