@@ -149,7 +149,7 @@ class Foreign(Distribution):
 
     @cached_property
     def table(self) -> np.ndarray:
-        """Points, and the log density at each: close together in the bulk, and far into the tails."""
+        """Points and their log densities: close together in the bulk, and far into the tails."""
         low, high = self.support
         first, last = self._draws[[0, -1]]
         outward = self.spread * np.geomspace(1e-3, 1e9, 200)

@@ -89,7 +89,7 @@ class Table:
         if not size_of and (low < lower or high > upper):
             raise InputError(
                 f"[priors.{name}] {key}: reaches outside the range of {name}, {lower:g} to "
-                f"{upper:g}. Use one that stays inside, such as a TruncatedNormal with those bounds."
+                f"{upper:g}. Use one that stays inside, such as a TruncatedNormal."
             )
         self._checked.add((place, not size_of))
         return prior
@@ -133,7 +133,7 @@ def trophic(terms: Terms) -> None:
     system, web = terms.system, terms.system.web
     if not {"growth", "death", "interaction"} <= system.slices.keys():
         raise InputError(
-            f"the trophic preset needs growth and death, which {system.model.name} lacks. Use classic."
+            f"the trophic preset needs growth and death; {system.model.name} has not. Use classic."
         )
     for i, species in enumerate(web.species):
         if species not in terms.producers:

@@ -44,9 +44,8 @@ class Progress:
         if done is not None:
             parts.append(f"{done:.0%}")
             if done > self._first:
-                parts.append(
-                    f"about {_duration((now - self._began) * (1 - done) / (done - self._first))} left"
-                )
+                left = (now - self._began) * (1 - done) / (done - self._first)
+                parts.append(f"about {_duration(left)} left")
         if not (self._console.is_terminal or self._console.is_jupyter):
             self._console.print(Text(f"{task}: {', '.join(parts) or 'working'}"), soft_wrap=True)
             return

@@ -125,7 +125,7 @@ def _result(sampler: Sampler, stopped: str) -> DataTree:
 
 
 def _solved(run: Run, theta: np.ndarray) -> Members:
-    """Members from their parameters alone, so that nothing stored rests on a sampler's shortcuts."""
+    """Members from their parameters alone, so that nothing rests on a sampler's shortcuts."""
     system, species = run.study.system, len(run.study.web.species)
     step = max(1, 2**17 // species**2)
     equilibrium, (shortfall, leading) = np.empty((len(theta), species)), np.empty((2, len(theta)))

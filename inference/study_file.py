@@ -67,7 +67,7 @@ def check_sections(sections: Mapping[str, Any]) -> None:
 
 
 def build_study(sections: Mapping[str, Any], folder: Path) -> Study:
-    """The study in a file's sections. Paths are relative to `folder`; `[vary]` is left to sweeps."""
+    """The study in a file's sections, with paths relative to `folder`. `[vary]` is for sweeps."""
     check_sections(sections)
     reading, settings = dict(sections.get("web", {})), dict(sections.get("model", {}))
     priors = sections.get("priors", {})

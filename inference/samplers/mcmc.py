@@ -14,13 +14,14 @@ from .base import ROUND_MICROSECONDS, Outcome, State
 from .scouting import Walker, evenly
 
 _STREAM = 4
-_TUNING_ROUNDS = 6
+_TUNING_ROUNDS = 4
 _TRIAL = 200  # records, over all chains, in each stage of the warm-up
-_CHANCES = 12
+_RAREST_STABLE = 1e-3  # the share of feasible sets down to which chains roam and filter
 _AIM = 0.5  # the smallest ESS as a share of the members: safely above the promised third
 _LIMIT_MICROSECONDS = 1.5e10
 _MOST_STEPS = 200_000  # between two members
-_STRIKES = 5
+_STRIKES = 4
+_MOST_VISITS = 5
 
 
 def walk_chain(
@@ -72,15 +73,22 @@ class Mcmc(Walker):
     def _recorded(self) -> int:
         return sum(part.shape[1] for part in self.state["records"])
 
+    @property
+    def _chances(self) -> int:
+        """Roaming through unstable sets mixes best, if the way back is not too long."""
+        scouts = [scout for scout in self.populations("scouts") if not scout.failure]
+        stable = np.exp(np.mean([scout.log_stable for scout in scouts]))
+        return int(200 + 20 / stable) if stable > _RAREST_STABLE else 4
+
     def _walk(self) -> None:
         run, state = self.run, self.state
         tuning = state["tick"] < _TUNING_ROUNDS
         spacing, due = state["spacing"], state["review_at"] - self._recorded
-        count = int(ROUND_MICROSECONDS / (state["step_cost"] * spacing)) if not tuning else 1
+        count = int(ROUND_MICROSECONDS / (state["step_cost"] * ceil(spacing))) if not tuning else 1
         count, steps = min(max(count, 1), due), 8 if tuning else ceil(spacing)
         # With few steps between records, shorter blocks make up the fraction.
         reach = state["reach"] * (1 if tuning else spacing / steps)
-        pace = Pace(reach, _CHANCES, tuple(state["again"]))
+        pace = Pace(reach, self._chances, tuple(state["again"]))
         tasks = (
             (self.study, run.seed, (_STREAM, chain, state["tick"]), head, pace, count, steps)
             for chain, head in enumerate(state["heads"])
@@ -130,12 +138,13 @@ class Mcmc(Walker):
         elif widening < 1.2 and rhat.max() < 1.25:
             widening = min(max(widening * 1.3, 1), 1.5)
             changes = {"records": [], "warm": True, "review_at": min(wanted, 3 * records.shape[1])}
+            changes["again"] = self._slow_species(columns, ess)
         else:
             widening = min(max(widening, 1.5), 3)
-            changes = {"records": [], "again": self._slow_species(columns, ess)}
+            changes = {"records": []}
 
-        spacing = max(1.0, self.state["spacing"] * widening)
         stuck = _stuck(records, columns[rhat.argmax()], rhat.max()) or not ess.all()
+        spacing = max(0.25, self.state["spacing"] * (min(widening, 2) if stuck else widening))
         strikes = self.state["strikes"] + 1 if stuck else 0
         too_dear = (
             spacing * self.state["step_cost"] * self.run.chains * wanted > _LIMIT_MICROSECONDS
@@ -145,7 +154,13 @@ class Mcmc(Walker):
         self.update(spacing=spacing, strikes=strikes, **changes)
 
     def _slow_species(self, columns: np.ndarray, ess: np.ndarray) -> list[int]:
-        return []
+        """Further visits for the few species whose abundances lag behind the rest."""
+        species = columns - self.study.system.size
+        ess, species = ess[species >= 0], species[species >= 0]
+        if not (species.size and ess.all()):
+            return []
+        visits = np.round(np.quantile(ess, 0.3) / ess).clip(1, _MOST_VISITS).astype(int)
+        return species.repeat(visits - 1).tolist()
 
     def _give_up(self, records: np.ndarray, *, split: bool) -> None:
         verdict = self.judge(records)

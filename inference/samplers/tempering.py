@@ -12,7 +12,7 @@ import numpy as np
 
 from ..members import Members
 from ..random import stream
-from ..requirement import Feasible, Within
+from ..requirement import Decays, Feasible, Within
 from ..study import Study
 from ..walks import walk_for
 from ..walks.base import Pace, Target
@@ -36,6 +36,7 @@ class Population:
     levels: list[float] = field(default_factory=list)
     power: float = 0.0
     log_share: float = 0.0
+    log_stable: float = 0.0  # the part of it that bounds on the leading eigenvalue cost
     variance: float = 0.0  # of `log_share`, were the particles independent
     history: list[float] = field(default_factory=list)  # of the level being lowered
     tried: int = 0
@@ -113,7 +114,8 @@ def _lower_level(study: Study, population: Population, members: Members, turn: i
     alive = shortfall < level
     population.tried += len(members)
     if alive.any():
-        population.log_share += log(alive.sum() / population.tried)
+        population.log_share += (lost := log(alive.sum() / population.tried))
+        population.log_stable += lost * isinstance(requirement, Decays)
         population.variance += 1 / int(alive.sum()) - 1 / population.tried
         population.levels = [*population.levels[:turn], level, *population.levels[turn + 1 :]]
         population.history, population.tried = [*population.history, level] if level else [], 0
@@ -173,7 +175,7 @@ def _walk(
 
 
 def _traits(study: Study, values: np.ndarray, abundance: np.ndarray) -> np.ndarray:
-    squashed = np.nan_to_num(np.cbrt(np.cbrt(abundance)), posinf=0, neginf=0)
+    squashed = np.nan_to_num(np.cbrt(np.cbrt(abundance))).clip(-1e4, 1e4)
     return np.hstack([values[:, study.prior.free], squashed], dtype=np.float32)
 
 

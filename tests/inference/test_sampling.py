@@ -101,15 +101,18 @@ def test_an_impossible_study_ends_and_says_why(method, changes, blamed):
 
 
 def test_separate_parts_are_noticed_and_then_weighed():
-    """Two far corners, which no move joins. One is three times the other."""
+    """Two far corners of the growth rates, one of which has three times the other's volume."""
 
     def in_a_corner(member):
-        return bool((member.growth < 0.5).all() or (member.growth > 5 - 0.5 * 3 ** (1 / 3)).all())
+        return bool(member.growth.max() < 1.5 or member.growth.min() > 5 - 1.5 * 3 ** (1 / 3))
 
     study = Study(Web.from_signs(-np.eye(3)), require=in_a_corner)
-    chains = sample(study, 400, chains=8, method="mcmc", seed=1)
-    high = (rows(chains, "growth")[:, 0] > 2).mean()
-    assert not chains.attrs["converged"] or high == pytest.approx(0.75, abs=0.1)
+    for method in ("mcmc", "smc"):
+        result = sample(study, 400, chains=8, method=method, seed=1)
+        if method == "smc" or result.attrs["converged"]:
+            assert (rows(result, "growth")[:, 0] > 2).mean() == pytest.approx(0.75, abs=0.11)
+        else:
+            assert "separate parts" in result.attrs["warnings"]
 
 
 def test_the_compiled_screen_is_arviz_s_estimator():

@@ -1,0 +1,94 @@
+"""Every published web under both presets, `sublinear` on six, and growth with size on niche webs.
+
+Usage: all_webs.py [SECONDS a run] [classic|trophic|sublinear|niche ...]. Each run has one core.
+"""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from common import DATA, ECOSIEVE, measure, row, solve_seconds
+
+from ecosieve.data import load_result, read_web
+from ecosieve.inference import Study, sample
+
+MEMBERS = 400
+# Files that hold the same web as one of these are left out.
+WEBS: dict[str, tuple[str, dict[str, Any]]] = {
+    "dingo": ("signed/dingo.csv", {}),
+    "Phillip Island": ("signed/phillip_island.csv", {}),
+    "Benguela": ("cheddar_Benguela", {}),
+    "Chesapeake Bay": ("cheddar_ChesapeakeBay", {}),
+    "Tuesday Lake": ("cheddar_TL84", {}),
+    "Ythan Estuary": ("cheddar_YthanEstuary", {}),
+    "QPress model A": ("qpress_text/modelA.txt", {}),
+    "QPress models B to E": ("qpress_text/modelBCDE.txt", {}),
+    "mesocosm lake": ("qpress_dia/Lake-a.dia", {}),
+    "Antarctic": ("qpress_dia/Antarctic-a.dia", {}),
+    "Stream 12": ("cheddar_Stream12", {}),
+    "Web of Life FW_002": ("web_of_life_food/FW_002.csv", {}),
+    "Macquarie Island": ("macquarie_island", {}),
+    "Phillip Island, uncertain": ("signed/phillip_island_uncertain.csv", {"uncertain": 2}),
+    "Crystal River": ("pajek/CrystalD.paj", {}),
+    "Gulf of Riga": ("gulf_of_riga", {}),
+    "Chesapeake, Pajek": ("pajek/Chesapeake.paj", {}),
+    "Broadstone Stream": ("cheddar_BroadstoneStream", {}),
+    "Web of Life FW_001": ("web_of_life_food/FW_001.csv", {}),
+    "Catlins": ("catlins_unlabelled", {}),
+    "Bering Sea": ("rpath_eastern_bering_sea", {}),
+    "Chilean intertidal": ("chilean_intertidal", {}),
+    "pollination M_PL_010": ("web_of_life_pollination", {}),
+    "Serengeti": ("serengeti_graphml", {}),
+    "Barents Sea": ("barents_sea", {}),
+    "Weddell Sea": ("weddell_sea", {}),
+}
+
+
+def outcome(attrs: dict[str, Any], seconds: float, species: int) -> str:
+    if not attrs["converged"]:
+        found = "No parameter set" not in attrs["warnings"]
+        return "out of time" if not attrs["finished"] else "gave up" if found else "none found"
+    cost = seconds / np.fmin(attrs["smallest_ess"], MEMBERS) / solve_seconds(species)
+    share = 10 ** attrs["log10_acceptance"]
+    return f"{seconds:.1f} s, {cost:.0f} solves" + (f", share {share:.2g}" if share > 0 else "")
+
+
+def webs(names: list[str], model: str, preset: str, limit: float) -> None:
+    for method in ("rejection", "mcmc"):  # start-up
+        sample(Study(read_web("example:island"), model), 4, method=method, seed=1)
+    for name in names:
+        path, options = WEBS[name]
+        study = Study(read_web(DATA / "webs" / path, **options), model, preset)
+        began = time.process_time()
+        result = sample(study, MEMBERS, seed=1, cores=1, max_seconds=limit)
+        seconds, species = time.process_time() - began, len(study.web.species)
+        members = result["posterior"]["leading_eigenvalue"].size
+        row([name, species, model, preset, outcome(result.attrs, seconds, species), members])
+
+
+def niche(limit: float, folder: Path) -> None:
+    for species in (10, 30, 100, 300):  # with about three meals for each
+        study, output = folder / "niche.toml", folder / f"{species}.nc"
+        settings = f"species = {species}\nconnectance = {min(0.2, 3 / species)}\nseed = 1"
+        study.write_text(f'[web]\ngenerator = "niche"\n{settings}\n')
+        line = ("sample", study, "-o", output, "--method", "mcmc", "--seed", 1, "--cores", 1)
+        start_up = measure(*ECOSIEVE, *line[:1], "example:island", *line[2:], "--members", 4)
+        output.unlink()
+        usage = measure(*ECOSIEVE, *line, "--members", MEMBERS, "--max-seconds", limit)
+        cost = outcome(load_result(output).attrs, usage.cpu - start_up.cpu, species)
+        row(["niche", species, cost, f"{usage.megabytes - start_up.megabytes:.0f} MB more"])
+
+
+if __name__ == "__main__":
+    limit = float(sys.argv[1]) if sys.argv[1:] else 3600
+    for part in sys.argv[2:] or ("classic", "trophic", "sublinear", "niche"):
+        if part == "niche":
+            with tempfile.TemporaryDirectory() as folder:
+                niche(limit, Path(folder))
+        elif part == "sublinear":
+            webs(list(WEBS)[:6], part, "classic", limit)
+        else:
+            webs(list(WEBS), "glv", part, limit)
