@@ -16,7 +16,8 @@ from .tables import Table, read_table
 
 _TIMES = ("time", "year", "date", "day", "week", "month", "survey", "t")
 _STATES = ("occupied", "occupancy", "present", "presence", "infected", "state", "value")
-_WORDS = dict.fromkeys(("yes", "y", "true", "present", "occupied", "infected"), 1.0)
+_WORDS: dict[str, float] = {}
+_WORDS |= dict.fromkeys(("yes", "y", "true", "present", "occupied", "infected"), 1.0)
 _WORDS |= dict.fromkeys(("no", "n", "false", "absent", "empty", "susceptible"), 0.0)
 
 

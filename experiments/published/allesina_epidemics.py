@@ -46,7 +46,7 @@ def experiment(run: Run) -> Outcome:
     ]
     across = "transmission x mean contacts / recovery"
     chart = Chart([Panel("The endemic state", across, "prevalence", [*lines, Rule(x=1)])])
-    table = pd.concat(curves, names=["network", None]).reset_index("network")
+    table = pd.concat([own.assign(network=name) for name, own in curves.items()])
     remark = f"The networks are illustrative, with {hosts:,} hosts. Hubs lower the threshold."
     return Outcome({run.name: table}, chart, comparisons, [remark])
 

@@ -77,7 +77,7 @@ def _destruction(run: Run) -> Part:
         whole, theta = _landscape(patches, kernel)
         colonisation = whole.unpack(theta)["colonisation"].item()
         for left in range(120, 0, -run.pick(quick=15, full=5)):
-            system, theta = _landscape(patches[:left], kernel, colonisation)
+            system, theta = _landscape(patches.head(left), kernel, colonisation)
             rates = system.rates(theta)
             occupancy, number = rates.equilibrium()[0], rates.reproduction.item()
             rows.append(

@@ -3,6 +3,8 @@
 The rates are those of Crowder et al. 1994, and the two actions are Allesina's.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from xarray import DataTree
@@ -28,18 +30,17 @@ UNCERTAINTIES = (0.05, 0.1, 0.2)  # assumed: the notes give none
 def experiment(run: Run) -> Outcome:
     members = run.draws(quick=200, full=4000)
     exact = _forecast(run, 0.0, 1)["predictions"]
-    rates = exact["renewal"].values.ravel()
+    rates = np.ravel(np.asarray(exact["renewal"]))
     comparisons = [
         # The notes round the excluder's matrix to four digits.
         value(f"growth rate, {action}", ours, theirs, 2e-5)
         for (action, theirs), ours in zip(PRINTED.items(), rates, strict=True)
     ]
     forecasts = {u: _forecast(run, u, members) for u in run.pick(quick=(0.1,), full=UNCERTAINTIES)}
-    table = pd.concat(
-        {u: persistence(each) for u, each in forecasts.items()}, names=["uncertainty"]
-    )  # pyright: ignore
+    tables: Any = {u: persistence(each) for u, each in forecasts.items()}
+    table: Any = pd.concat(tables, names=["uncertainty"])
     table = table.drop(columns=["present", "present_error", "diverged"])
-    renewal = forecasts[0.1]["predictions"]["renewal"].values.reshape(len(PRINTED), -1)
+    renewal = np.asarray(forecasts[0.1]["predictions"]["renewal"]).reshape(len(PRINTED), -1)
     ahead = (renewal[2] > renewal[1]).mean()
     what = "with rates uncertain by 10%, excluder devices beat patrols"
     comparisons.append(claim(what, f"in {ahead:.1%} of members", "they do", ahead > 0.95))

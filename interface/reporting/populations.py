@@ -25,7 +25,7 @@ def applies(subject: Subject) -> bool:
 
 def _values(subject: Subject, name: str) -> np.ndarray:
     """Of every member, with a column for each entry."""
-    return subject.result["posterior"][name].values.reshape(subject.ensemble.size, -1)
+    return np.asarray(subject.result["posterior"][name]).reshape(subject.ensemble.size, -1)
 
 
 def _interval(values: np.ndarray, style: str = ".4g") -> str:
@@ -64,7 +64,7 @@ def findings(subject: Subject) -> Iterator[Finding]:
 def _actions(subject: Subject) -> Iterator[Finding]:
     if subject.forecast is None or (table := tables.persistence(subject.forecast)) is None:
         return
-    best = table["persists"].sort_values(ascending=False, kind="stable").head(_MOST_ACTIONS)
+    best = table.persists.sort_values(ascending=False, kind="stable").head(_MOST_ACTIONS)
     chances = series([f"{percent(chance)} under “{action}”" for action, chance in best.items()])
     evidence = f"That is, it is there at time {subject.forecast.attrs['duration']:g}, and can last."
     yield Finding("Forecast", f"The chance that it persists is {chances}.", evidence)

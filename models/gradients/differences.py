@@ -61,7 +61,7 @@ class Planner:
 
 
 def _floats(address: int, count: int) -> np.ndarray:
-    return np.frombuffer((ctypes.c_double * count).from_address(address))
+    return np.asarray((ctypes.c_double * count).from_address(address))
 
 
 @inner

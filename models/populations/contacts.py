@@ -65,7 +65,7 @@ class Dense(Contacts):
 
     def leading(self, left: np.ndarray, right: np.ndarray, loss: np.ndarray) -> np.ndarray:
         matrices = self._balanced(left, right) - loss[:, :, None] * np.eye(loss.shape[1])
-        roots = np.linalg.eigvalsh(matrices) if self._symmetric else eigenvalues(matrices).real
+        roots = np.linalg.eigvalsh(matrices) if self._symmetric else np.real(eigenvalues(matrices))
         return roots.max(axis=1)
 
     def solve(self, left: np.ndarray, right: np.ndarray, b: np.ndarray) -> np.ndarray:

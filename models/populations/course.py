@@ -88,18 +88,18 @@ class Course(ABC):
     def run(self, times: np.ndarray, extinct_below: np.ndarray, out: Trajectories) -> None:
         events = timetable(self.schedule, times[0], times[-1]).events
         floor, stops = extinct_below.sum(axis=1), self.stops(times[0], times[-1])
-        for begin, end in pairwise([*stops, None]):
+        for begin, end in pairwise([*stops, np.inf]):
             if (now := events[events["time"] == begin]).size:
                 self._apply(now)
             self.n = self._record(self.n, begin, floor, out)
             out.abundance[:, times == begin] = self.n[:, None]
-            if end is None:
+            if end == np.inf:
                 break
             within = np.unique([begin, *times[(begin < times) & (times < end)], end])
             gone = np.zeros(len(self.n), bool)
             for time, n in zip(within[1:], self.advance(within), strict=True):
                 self.n = self._record(np.where(gone[:, None], 0.0, n), time, floor, out)
-                gone = ~self.n.any(axis=1)
+                gone = self.n.sum(axis=1) == 0
                 out.abundance[:, times == time] = self.n[:, None]
 
     def _apply(self, events: np.ndarray) -> None:

@@ -82,7 +82,8 @@ class Metapopulation(Model):
         words = {name: str(settings.pop(name)).lower() for name in options if name in settings}
         for name, word in words.items():
             choose(name, word, options[name])
-        return Model.configured(replace(self.remembering(words), **words), **settings)
+        model = replace(self.remembering(words), **words)
+        return super(Metapopulation, model).configured(**settings)
 
 
 class Landscape(Spread):

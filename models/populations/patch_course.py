@@ -92,7 +92,7 @@ class ChanceCourse(PatchCourse):
         states = np.full((len(self.n), len(times) - 1, len(self.held)), np.nan)
         gain, loss, pressure = rates.colonisation * rates.output, rates.loss, rates.pressure(self.n)
         for k in np.flatnonzero(np.isfinite(self.n).all(axis=1)):
-            matrix = rates.contacts.matrix(k)
+            matrix = rates.contacts.matrix(int(k))
             columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data
             terms = np.array([self.n[k], pressure[k], gain[k], loss[k], ~self.held])
             limits = rates.habitat[k, 0], places[k], _EVENTS_A_STEP * self.accuracy.max_steps

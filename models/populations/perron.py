@@ -27,7 +27,7 @@ def classes(pattern: np.ndarray) -> list[np.ndarray]:
 
 def eigenvalues(matrices: np.ndarray) -> np.ndarray:
     """Class by class, as rounding would pull apart a root that two classes share."""
-    blocks = (matrices[:, rows[:, None], rows] for rows in classes(matrices.any(axis=0)))
+    blocks = (matrices[:, rows[:, None], rows] for rows in classes(abs(matrices).sum(axis=0)))
     return np.concatenate([np.linalg.eigvals(block) for block in blocks], axis=1)
 
 

@@ -40,7 +40,7 @@ class SIS(Model):
         model = self.remembering(settings)
         if not isinstance(directed := settings.pop("directed", self.directed), bool):
             raise InputError("directed must be true or false.")
-        return Model.configured(replace(model, directed=directed), **settings)
+        return super(SIS, replace(model, directed=directed)).configured(**settings)
 
 
 class Epidemic(Spread):

@@ -169,11 +169,11 @@ class Spread(System):
         values[solved] = self.each(leading, theta[solved], abundance[solved])
         return values
 
-    def derived(self, theta: np.ndarray, equilibrium: np.ndarray) -> dict[str, Any]:
+    def derived(self, theta: np.ndarray, abundance: np.ndarray) -> dict[str, Any]:
         parts = [self._decisive(theta[rows]) for rows in self.batches(len(theta))]
         names = parts[0] if parts else ()
         found = {name: np.concatenate([part[name] for part in parts]) for name in names}
-        found[self.overall] = equilibrium.mean(axis=1)
+        found[self.overall] = abundance.mean(axis=1)
         return {name: (("species",)[: values.ndim - 1], values) for name, values in found.items()}
 
     def _decisive(self, theta: np.ndarray) -> dict[str, np.ndarray]:

@@ -40,7 +40,7 @@ class Stages(Model):
         return LifeCycle(self, web)
 
     def configured(self, **settings: Any) -> Self:
-        known = dict.fromkeys(("births", "uncertainty", "transpose"))
+        known: dict[str, None] = dict.fromkeys(("births", "uncertainty", "transpose"))
         for name in settings:
             choose("setting of stages", name, known)
         model = replace(self.remembering(settings), **settings)
@@ -136,7 +136,7 @@ class LifeCycle(System):
         return survival * (after / np.where(before > 0, before, 1)), self.part("fecundity", theta)
 
     def admissible(self, theta: np.ndarray) -> np.ndarray:  # pyright: ignore
-        return (self.surviving(theta) <= WHOLE).all(axis=-1)
+        return self.surviving(theta).max(axis=-1) <= WHOLE
 
     def check_lowest(self, theta: np.ndarray) -> None:
         for stage, total in zip(self.web.species, self.surviving(theta), strict=True):
@@ -167,7 +167,7 @@ class LifeCycle(System):
             rates = np.log(np.fmax(runner_up / root, np.finfo(float).eps))
         return np.where(np.isnan(right[:, 0]), np.nan, np.where(rates > -TIE, 0.0, rates))
 
-    def derived(self, theta: np.ndarray, equilibrium: np.ndarray) -> dict[str, Any]:
+    def derived(self, theta: np.ndarray, abundance: np.ndarray) -> dict[str, Any]:
         matrices = self.matrices(theta)
         root, _, right, left = perron(matrices)
         rows, columns = self.web.affected, self.web.affecting
