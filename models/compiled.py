@@ -27,7 +27,9 @@ _ARITHMETIC = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"
 
 def kernel(function: F) -> F:
     """Compile on first use, without the GIL, and keep the machine code on disk."""
-    dispatcher: Any = numba.njit(nogil=True, **_ARITHMETIC)(function)
+    # Unless told, it would inherit "no allocation" from an `inner` that happens to call it first.
+    options: Any = {"nogil": True, "_nrt": True}
+    dispatcher: Any = numba.njit(**options, **_ARITHMETIC)(function)
     _cache_on_disk(dispatcher, function)
     return dispatcher
 

@@ -4,7 +4,11 @@ import os
 import subprocess
 import sys
 
+import numba
+import numpy as np
 import pytest
+
+from ecosieve.models.compiled import inner, kernel
 
 CALLEE = """
 from ecosieve.models.compiled import inner
@@ -75,3 +79,21 @@ def test_kernels_run_where_no_folder_is_writable(project):
     homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
     assert run(project, **homes) == "2.0 2.0 compiled"
     assert not list(project.rglob("*.nbi"))
+
+
+def test_a_kernel_can_allocate_though_first_called_from_one_that_cannot(monkeypatch, tmp_path):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+
+    @kernel
+    def allocating(size):
+        return np.empty(size).size
+
+    @inner
+    def between(size):
+        return allocating(size)
+
+    @kernel
+    def outer(size):
+        return between(size)
+
+    assert outer(3) == 3
