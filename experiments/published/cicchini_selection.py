@@ -124,6 +124,6 @@ def _summary(table: pd.DataFrame) -> list[str]:
     lines = []
     for model, own in table.groupby("model", sort=False):
         last = own[(own["species"] == own["species"].max()) & own["selected"]]
-        shifts = ", ".join(f"{row.quantity} {row.shift:+.2f}" for row in last.itertuples())
+        shifts = ", ".join(f"{row['quantity']} {row['shift']:+.2f}" for _, row in last.iterrows())
         lines.append(f"Selected at {own['species'].max()} species, {model}: {shifts or 'nothing'}.")
     return lines

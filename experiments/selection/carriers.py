@@ -53,12 +53,14 @@ def slowest_modes(ensemble: Ensemble) -> Modes | None:
         return None
     web, each = ensemble.web, np.arange(len(matrices))
     roots, vectors = np.linalg.eig(matrices)
-    slowest = roots.real.argmax(axis=1)
+    slowest = np.real(roots).argmax(axis=1)
     right, left = vectors[each, :, slowest], _inverses(vectors)[each, slowest]
     pull = (
         left[:, web.affected] * matrices[:, web.affected, web.affecting] * right[:, web.affecting]
     )
-    links = _shares(np.abs(pull), pd.Index(web.labels, name="link"), slows=(pull.real > 0).mean(0))
+    links = _shares(
+        np.abs(pull), pd.Index(web.labels, name="link"), slows=(np.real(pull) > 0).mean(0)
+    )
     return Modes(roots, _shares(np.abs(left * right), pd.Index(web.species, name="species")), links)
 
 

@@ -169,7 +169,7 @@ class Ensemble:
     def labels(self, name: str) -> list[str]:
         """What each column of `draws(name)` belongs to; a single number has an empty label."""
         stored = self.result["posterior"][name]
-        labels = product(*(stored[over].values.astype(str) for over in self._dimensions(name)))
+        labels = product(*(np.asarray(stored[over]).astype(str) for over in self._dimensions(name)))
         return [", ".join(parts) for parts in labels]
 
     def _gather(self, variables: dict[str, np.ndarray]) -> np.ndarray:

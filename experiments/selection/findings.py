@@ -149,21 +149,21 @@ class _Writer:
         table = self.found.pools
         if table.empty or self.ensemble.has_data:
             return
-        table = table[(table["count"] > 1) & (table["shift"].abs() >= _SLIGHT)]
+        table = table.loc[(table["count"] > 1) & (table["shift"].abs() >= _SLIGHT)]
         table = table.sort_values("shift", key=abs, ascending=False)
         words = {quantity.wording.pool: quantity.wording for quantity in self.named.values()}
-        if top := _rows(table[table.view == "kind"], "selected"):
+        if top := _rows(table.loc[table.view == "kind"], "selected"):
             phrases = (
                 f"{words[row.pool].high if row.shift > 0 else words[row.pool].low} {row.pool}"
                 for row in top
             )
             evidence = f"On average they shift by {_shifts(top)} prior standard deviations."
-            if level := _rows(table[table.view == "level"], "selected", 1):
+            if level := _rows(table.loc[table.view == "level"], "selected", 1):
                 evidence += f" By trophic level, {level[0].pool} moves most ({_shifts(level)})."
             yield Finding(
                 "Whole web", f"Across the web, acceptance favours {series(phrases)}.", evidence
             )
-        if top := _rows(table[table.view == "loop"], "selected", 2):
+        if top := _rows(table.loc[table.view == "loop"], "selected", 2):
             phrases = (f"{'stronger' if row.shift > 0 else 'weaker'} {row.pool}" for row in top)
             yield Finding(
                 "Feedback",
@@ -242,18 +242,19 @@ class _Writer:
             evidence = ""
             for verdict, lead in _VERDICTS.items():
                 these = rows[rows.verdict == verdict]
+                examples: list[Any] = list(these.head(2).itertuples())
                 phrases = [
                     self.named[row.Index].phrase(row.alternative)
                     if verdict == "appears"
                     else self._phrase(row.Index)
-                    for row in these.head(2).itertuples()
+                    for row in examples
                     if verdict != "appears" or row.measure == "shift"
                 ]
                 if len(these):
-                    examples = (
+                    such = (
                         f", such as {series(phrases)}" if phrases and verdict != "unclear" else ""
                     )
-                    evidence += f" {lead}: {len(these)}{examples}."
+                    evidence += f" {lead}: {len(these)}{such}."
             yield Finding("Sensitivity", claim, evidence.strip())
 
 

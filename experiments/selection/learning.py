@@ -86,7 +86,7 @@ def learn(
     known = result.attrs.get("log10_acceptance", nan)
     if (
         len(shares)
-        and shares["accepted"]["before"] < 10
+        and shares.loc["before", "accepted"] < 10
         and isfinite(known)
         and not ensemble.has_data
     ):
@@ -179,7 +179,7 @@ def _quality(fit: pd.DataFrame) -> list[str]:
         f"cumulative chance is typically {fit['distance'].median():.3f}, and at worst "
         f"{fit['distance'].max():.3f}."
     ]
-    if len(poor := fit[fit["poor"]].sort_values("distance", ascending=False)):
+    if len(poor := fit.loc[fit["poor"]].sort_values("distance", ascending=False)):
         lines.append(f"No common family fits these well: {listed(poor.index)}.")
     return lines
 

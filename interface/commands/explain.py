@@ -48,7 +48,7 @@ def explain(
         say("\n\n".join(f"{each.claim}\n  {each.evidence}".strip() for each in found.findings))
         if len(found.parameters) and found.parameters.selected.any():
             say()
-            show(found.parameters.query("selected").head(_SHOWN)[_COLUMNS])
+            show(found.parameters.query("selected").head(_SHOWN).loc[:, _COLUMNS])
     for line in found.notes:
         note(line)
     warn_of(result)

@@ -86,27 +86,27 @@ def plot_eigenvalues(source: Any) -> Figure:
     roots = explained(source).eigenvalues
     if not roots.size:
         raise InputError("this result has no feasible members with known eigenvalues to plot.")
-    leading = roots[np.arange(len(roots)), roots.real.argmax(axis=1)]
+    leading = roots[np.arange(len(roots)), np.real(roots).argmax(axis=1)]
     some = roots[evenly(len(roots), max(_MOST_DOTS // roots.shape[1], 1))].ravel()
     canvas, (whole, near) = style.figure(1, 2, size=(8, 3.6), width_ratios=(1.4, 1))
     for axes, points, colour, heading in (
         (whole, some, style.BLUE, "All eigenvalues"),
         (
             near,
-            np.r_[leading, leading[leading.imag != 0].conj()],
+            np.r_[leading, leading[np.imag(leading) != 0].conj()],
             style.VERMILION,
             "The leading one of each member",
         ),
     ):
         alpha = float(np.clip(12 / np.sqrt(len(points)), 0.1, 0.7))
         axes.scatter(
-            points.real, points.imag, 7, colour, alpha=alpha, linewidths=0, rasterized=True
+            np.real(points), np.imag(points), 7, colour, alpha=alpha, linewidths=0, rasterized=True
         )
         axes.axvline(0, color=style.MUTED, linewidth=0.8, linestyle="--")
         axes.set(xlabel="real part (stable below 0)", ylabel="imaginary part")
         # A few far-flung ones would shrink the rest to a dot.
-        low, high = np.quantile(points.real, [0.05, 0.99])
-        low, high, tall = min(low, 0), max(high, 0), np.quantile(np.abs(points.imag), 0.97)
+        low, high = np.quantile(np.real(points), [0.05, 0.99])
+        low, high, tall = min(low, 0), max(high, 0), np.quantile(np.abs(np.imag(points)), 0.97)
         margin = max(0.08 * (high - low), 0.01 * tall) or 1.0
         axes.set(
             xlim=(low - margin, high + margin), ylim=np.array([-1.15, 1.15]) * max(tall, margin)

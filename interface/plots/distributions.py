@@ -62,7 +62,8 @@ def plot_prior_accepted(
 def _densities(
     canvas: Figure, panels: list[Any], draws: np.ndarray, colour: str, fill: float = 0, **line: Any
 ) -> None:
-    from arviz_plots import PlotCollection, plot_dist
+    from arviz_plots import plot_dist
+    from arviz_plots.plot_collection import PlotCollection
 
     data = _dataset(draws)
     targets = {

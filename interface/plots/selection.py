@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -105,7 +104,7 @@ def plot_carriers(source: Any, *, most: int = 15) -> Figure:
         (found.mode_species, "share", "error", "Slowest to recover", "of the leading mode"),
     )
     panels = [choice for choice in choices if choice[1] in choice[0]]
-    panels = [choice for choice in panels if choice[0][choice[1]].any()] or panels
+    panels = [choice for choice in panels if choice[0][choice[1]].to_numpy().any()] or panels
     if not panels:
         raise InputError("this result has no equilibria to plot.")
     height = 1.1 + _ROW * min(most, len(found.ensemble.web.species))
@@ -131,9 +130,7 @@ def _name_rows(axes: Axes, names: list[str], longest: int) -> np.ndarray:
     return rows
 
 
-def _dots(
-    axes: Axes, rows: np.ndarray, value: pd.Series, error: pd.Series, real: pd.Series
-) -> None:
+def _dots(axes: Axes, rows: np.ndarray, value: Any, error: Any, real: Any) -> None:
     axes.axvline(0, color=style.MUTED, linewidth=0.8)
     axes.grid(axis="x", color=style.FAINT, linewidth=0.6)
     axes.hlines(rows, value - 2 * error, value + 2 * error, color=style.INK, linewidth=0.9)

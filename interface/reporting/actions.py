@@ -50,7 +50,7 @@ def _targets(forecast: DataTree, action: str) -> list[str]:
 def _best(forecast: DataTree, ranking: pd.DataFrame) -> Finding:
     first, second = ranking.index[:2]
     scores = forecast["predictions"]["score"]
-    lead = (scores.sel(action=first) - scores.sel(action=second)).values
+    lead = np.asarray(scores.sel(action=first) - scores.sel(action=second))
     clear = lead.mean() > 3 * lead.std() / np.sqrt(forecast.attrs["effective_members"])
     claim = f"By the scenario's objective, the best choice is “{first}”."
     if not clear:

@@ -89,7 +89,7 @@ class Table:
         frame = self.frame.head(_MOST_ROWS)
         names = [name for name in frame.index.names if name]
         kept = [name for name in self.columns or frame.columns if name in frame.columns]
-        return frame.reset_index()[names + kept] if names else frame.loc[:, kept]
+        return frame.reset_index().loc[:, names + kept] if names else frame.loc[:, kept]
 
     @property
     def headings(self) -> list[tuple[str, bool]]:

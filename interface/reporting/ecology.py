@@ -116,7 +116,7 @@ def patterns(subject: Subject) -> Iterator[Block]:
     yield Table(
         found.pools, "Pooled shifts", columns | {"error": ERROR, "selected": _REAL}, folded=True
     )
-    pairs = found.correlations[found.correlations["selected"]]
+    pairs = found.correlations.loc[found.correlations["selected"]]
     if pairs.empty:
         yield Text("No correlation between two parameters changes by more than noise.")
     else:
@@ -131,7 +131,7 @@ def patterns(subject: Subject) -> Iterator[Block]:
             "accepted": kept_word(found),
         }
         yield Table(pairs, "Correlations that change most", columns | {"error": ERROR}, folded=True)
-    if len(tight := found.combinations[found.combinations["selected"]]):
+    if len(tight := found.combinations.loc[found.combinations["selected"]]):
         columns = {
             "combination": "weighted sum, on the prior's scale",
             "narrowing": "narrowing",

@@ -26,7 +26,7 @@ def _checked(subject: Subject) -> pd.DataFrame:
 
 
 def findings(subject: Subject) -> Iterator[Finding]:
-    inside, attrs = _checked(subject)["inside"], subject.result.attrs
+    inside, attrs = _checked(subject)["inside"].to_numpy(), subject.result.attrs
     claim = f"{inside.sum():,} of {len(inside):,} measurements lie within the fit's 90% band."
     evidence = "These are the data that were fitted, so this is no test of prediction."
     if inside.mean() < _POOR_COVER:
