@@ -61,8 +61,8 @@ def _show_answers(forecast: "DataTree", answers: "pd.DataFrame") -> None:
         say(f"\n{action}, against {against} ({diverged:,} of {members:,} members diverged):")
         rows = rows.droplevel("action")
         if members == 1:
-            final = forecast["predictions"]["final"].sel(action=action).values.ravel()
-            lost = forecast["predictions"]["extinct_at"].sel(action=action).values.ravel()
+            own = forecast["predictions"].to_dataset().sel(action=action)
+            final, lost = own["final"].values.ravel(), own["extinct_at"].values.ravel()
             show(rows[[]].assign(final=final, ratio=rows["median_ratio"], extinct_at=lost))
         else:
             shown = ["increase", "decline", "extinction", "median_ratio", "diverged"]

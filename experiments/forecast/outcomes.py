@@ -29,7 +29,7 @@ class Outcomes:
     @cached_property
     def finished(self) -> np.ndarray:
         """By action and member."""
-        return ~np.isnan(self.final).any(axis=-1)
+        return ~np.isnan(self.final.sum(axis=-1))
 
     @cached_property
     def ratio(self) -> np.ndarray:

@@ -44,7 +44,7 @@ def presses(members: Members, pool: Pool) -> xr.Dataset | None:
 
 
 def _respond(system: System, theta: np.ndarray, equilibrium: np.ndarray) -> np.ndarray:
-    stable = (equilibrium > 0).all(axis=1)
+    stable = equilibrium.min(axis=1) > 0
     if stable.any():
         stable[stable] = system.decay_faster(theta[stable], equilibrium[stable], 0.0)
     if not stable.any():

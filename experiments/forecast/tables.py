@@ -36,7 +36,7 @@ def forecast_tables(forecast: xr.DataTree) -> dict[str, pd.DataFrame]:
 
 def _members(forecast: xr.DataTree, name: str) -> np.ndarray:
     """A variable of `predictions`, with chains and draws as one axis."""
-    variable = forecast["predictions"][name]
+    variable = forecast["predictions"].to_dataset()[name]
     k, shape = variable.dims.index("chain"), variable.shape
     return variable.values.reshape(*shape[:k], -1, *shape[k + 2 :])
 
@@ -58,7 +58,7 @@ def answers(forecast: xr.DataTree) -> pd.DataFrame:
     final, extinct = _members(forecast, "final"), _members(forecast, "extinct")
     ratios = ratio(final, final[0])
     ratios[0] = ratio(final[0], _members(forecast, "start"))
-    diverged = np.isnan(ratios).any(axis=2)
+    diverged = np.isnan(ratios.sum(axis=2))
     chances = _with_errors(
         forecast,
         increase=(ratios > 1 + NEGLIGIBLE).mean(axis=1),
@@ -113,7 +113,7 @@ def ranking(forecast: xr.DataTree) -> pd.DataFrame | None:
         "regret": (scores.max(axis=0) - scores).mean(axis=1),
         "diverged": (_members(forecast, "status") > 0).sum(axis=1),
     }
-    actions = pd.Index(forecast["predictions"]["action"].values.tolist(), name="action")
+    actions = _index(forecast["predictions"], "action").get_level_values(0)
     table = pd.DataFrame(columns, actions).sort_values("score", ascending=False, kind="stable")
     table.insert(0, "rank", np.arange(1, len(table) + 1))
     return table
