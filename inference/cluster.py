@@ -71,7 +71,7 @@ class Cluster:
         except Exception as error:
             raise self._lost() from error
 
-    def wait_for(self, future: Future) -> Any:
+    def wait_for(self, future: Any) -> Any:
         seconds = _POLL_SECONDS
         while True:
             self._watch()
@@ -104,7 +104,7 @@ class Cluster:
         if now - self._looked < _POLL_SECONDS:
             return
         try:
-            asked = self._client.sync(self._client.scheduler.ncores, callback_timeout=60)  # pyright: ignore
+            asked: Any = self._client.sync(self._client.scheduler.ncores, callback_timeout=60)  # pyright: ignore
         except Exception as error:
             raise self._lost() from error
         self._looked, self.threads = now, sum(asked.values())

@@ -125,7 +125,7 @@ def _falls(reading: Reading, table: pd.DataFrame) -> Comparison:
     line = claim(
         f"{reading.title}, trend", f"{ours} species", "falls", last["high"] < 0.9 * first["low"]
     )
-    if not table["accepted"].any():
+    if not table["accepted"].to_numpy().any():
         return line.because("Nothing checks growth, so the report cannot have run this reading.")
     if last["web.species"] < 50:
         return line.because("These webs are too small to tell; run the full range.")

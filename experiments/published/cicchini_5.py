@@ -24,7 +24,7 @@ def experiment(run: Run) -> Outcome:
         gap = (table["feasible"] - table["accepted"]) / table["draws"]
         widest = f"at most {gap.max():.3g} of draws, at {species[gap.idxmax()]} species"
         remarks.append(
-            f"Feasible but unstable, {reading.title}: {widest if gap.any() else 'none'}."
+            f"Feasible but unstable, {reading.title}: {widest if gap.to_numpy().any() else 'none'}."
         )
     whole = stacked(tables)
     sublinear = whole[whole["reading"] != "glv"]

@@ -50,7 +50,9 @@ def both_curves(table: pd.DataFrame) -> list[Mark]:
     return [
         mark
         for colour, model in enumerate(MODELS)
-        for mark in share_curve(table[table["model.name"] == model], "web.species", model, colour)
+        for mark in share_curve(
+            table.loc[table["model.name"] == model], "web.species", model, colour
+        )
     ]
 
 

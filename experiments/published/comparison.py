@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -89,7 +90,7 @@ def shares(
 
     The references are good to `digits` decimal places.
     """
-    rows = table.set_index(key)
+    rows: Any = table.set_index(key)
     return [
         share(
             f"{what}, {key.removeprefix('web.')} {at:g}",

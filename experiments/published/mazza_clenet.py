@@ -1,6 +1,7 @@
 """Clenet et al. (2022): who survives in a large community with one globally stable equilibrium."""
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,7 +34,7 @@ def experiment(run: Run) -> Outcome:
     panels = [domain, *(_against_alpha(table, measure) for measure in ("share", "mean"))]
     comparisons = [edge]
     for (alpha, mu), references in REFERENCE.items():
-        drawn = table[(table["alpha"] == alpha) & (table["mu"] == mu)]
+        drawn: Any = table[(table["alpha"] == alpha) & (table["mu"] == mu)]
         for measure, reference in zip(("share", "mean"), references, strict=True):
             # The equations are for endless webs, and their error shrinks as 1 / S.
             within = 4 * drawn[measure].sem() + 1 / species
@@ -64,7 +65,7 @@ def _survivors(
 def _against_alpha(table: pd.DataFrame, measure: str) -> Panel:
     marks, alphas = [], np.linspace(table["alpha"].min(), table["alpha"].max())
     for colour, mu in enumerate(MUS):
-        ours = table[table["mu"] == mu].groupby("alpha")[measure].mean()
+        ours: Any = table[table["mu"] == mu].groupby("alpha")[measure].mean()
         theory = [getattr(clenet_survivors(alpha, mu), measure) for alpha in alphas]
         marks.append(Line(alphas, theory, colour=colour, dashed=True))
         marks.append(Points(ours.index, ours, f"mu = {mu:g}", colour=colour))

@@ -7,7 +7,7 @@ consumer needs in order to live.
 """
 
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -51,7 +51,7 @@ def experiment(run: Run) -> Outcome:
     rows = [(*place, *course[:3]) for place, course in zip(places, courses, strict=True)]
     table = pd.DataFrame(rows, columns=pd.Index(["uptake", "upkeep", "draw", *Course._fields[:3]]))
     panels = [_plane(table, phase) for phase in PHASES[:3]]
-    counts = table["phase"].value_counts().reindex(PHASES, fill_value=0)
+    counts: Any = table["phase"].value_counts().reindex(PHASES, fill_value=0)
     comparisons = [
         claim(phase, f"{counts[phase]} of {len(table)} runs", "occurs", counts[phase])
         for phase in PHASES[:3]
@@ -98,14 +98,14 @@ def _course(
     return Course(phase, present / resources, fluctuation, path)
 
 
-def _crowding(table: pd.DataFrame) -> Comparison:
+def _crowding(table: Any) -> Comparison:
     ratios = table.groupby("phase")["survivors_per_resource"].mean().reindex(PHASES)
     ours = f"{ratios[FIXED]:.2f} at a fixed point, {ratios[PERSISTENT]:.2f} if persistent"
     holds = ratios[FIXED] < ratios[PERSISTENT]
     return claim("survivors for each resource", ours, "more where dynamics persist", holds)
 
 
-def _plane(table: pd.DataFrame, phase: str) -> Panel:
+def _plane(table: Any, phase: str) -> Panel:
     shares = (table["phase"] == phase).groupby([table["upkeep"], table["uptake"]]).mean().unstack()
     mark = HeatMap(shares.columns, shares.index, shares, "share of runs", limits=(0, 1))
     return Panel(phase.capitalize(), "mean uptake", "upkeep", [mark], y_limits=(-0.01, None))

@@ -59,7 +59,7 @@ def _alone(table: pd.DataFrame, along: str) -> Panel:
         (2, "feasible", table["feasible"] != table["accepted"]),
         (1, "unsolved", table["unsolved"] > 0),
     ):
-        if shown.any():
+        if shown.to_numpy().any():
             shares = table[count] / table["draws"]
             marks.append(Line(table[along], shares, count, colour=colour, dashed=True))
     return Panel("", along, "share of draws", marks, y_limits=SHARES)
@@ -72,7 +72,7 @@ def _together(curves: Sequence[Any], along: str, others: list[str], title: str) 
     return Panel(title, along, "accepted share", marks, y_limits=SHARES)
 
 
-def _plane(table: pd.DataFrame, x: str, y: str) -> Panel:
+def _plane(table: Any, x: str, y: str) -> Panel:
     shares = (table["accepted"] / table["draws"]).groupby([table[y], table[x]]).mean().unstack()
     mark = HeatMap(shares.columns, shares.index, shares, "accepted share", limits=(0, 1))
     return Panel("", x, y, [mark])

@@ -156,7 +156,7 @@ class Sweep:
         if batch.kept and (room := self.store.room(population) - self._counts[k, 2]) > 0:
             kept = [*kept, batch.kept.first(room)]
         if counts[0] == self.draws:
-            named = dict(zip(COUNTS, counts.tolist(), strict=True))
+            named: dict[str, int] = dict(zip(COUNTS, counts.tolist(), strict=True))
             self.store.save(k, self.grid.rows[k], population, kept, named, seed)
             kept = []
             del self._ready[k]

@@ -51,7 +51,7 @@ class Store:
             raise InputError(f"members must be a whole number of at least 1, not {most!r}.")
         if most and folder is None:
             raise InputError("members limits the sets that are kept. Name a folder with keep too.")
-        self._folder, self._most = folder and Path(folder), most
+        self._folder, self._most = Path(folder) if folder else None, most
 
     def __str__(self) -> str:
         return f"{self._most} in {self._folder and self._folder.resolve()}"

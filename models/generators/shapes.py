@@ -5,7 +5,7 @@ Each function returns `count` webs as booleans, in which `[web, i, j]` says that
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -110,7 +110,7 @@ def _next_prey(
 
 
 @kernel
-def _is_open(kind: int, j: int, consumer: int, taken: bool, shared: bool, new: bool) -> bool:
+def _is_open(kind: int, j: int, consumer: int, taken: bool, shared: bool, new: Any) -> bool:
     lower = j < consumer
     fits = shared if kind == 0 else (new & lower) if kind == 1 else lower if kind == 2 else True
     return fits & (not taken) & (j != consumer)
