@@ -34,7 +34,7 @@ def abundances(table: Table, column: int) -> np.ndarray:
     for row in np.flatnonzero((values < 0) | (values > 1e80) | ((values > 0) & (values < 1e-80))):
         cause = "is negative" if values[row] < 0 else "is out of range"
         raise InputError(
-            f"{table.place(row, column)}: the abundance {values[row]:g} {cause}. "
+            f"{table.place(int(row), column)}: the abundance {values[row]:g} {cause}. "
             "Correct it, or leave the cell empty."
         )
     return values

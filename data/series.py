@@ -121,7 +121,7 @@ def read_series(
     ]
     extra = np.array([pair for pair in extra if pair[1] >= 0], np.int64).reshape(-1, 2)
     lines = np.concatenate([line, extra[:, 0]])
-    keys = np.column_stack([[*map(places.get, labels), *extra[:, 1]], time[lines]])
+    keys = np.column_stack([[*(places[label] for label in labels), *extra[:, 1]], time[lines]])
     rows, row = np.unique(keys, axis=0, return_inverse=True)
     group, row = rows[:, 0].astype(np.int64), row.ravel()
     order = np.lexsort((value, which, row[: len(line)]))
@@ -158,7 +158,7 @@ def _measurements(
         if seen.find(cell) is None:
             seen.add(cell)
     for k in np.flatnonzero(~np.isnan(value) & (np.array(cells) == "")):
-        raise InputError(f"{table.place(k, columns.species)}: has no species. Add its name.")
+        raise InputError(f"{table.place(int(k), columns.species)}: has no species. Add its name.")
     found = {cell: seen.find(cell) if cell else -1 for cell in set(cells)}
     which = np.array([found[cell] for cell in cells], np.int64)
     with located(f"{table.name}: ignore"):

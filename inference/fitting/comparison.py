@@ -50,7 +50,7 @@ def compare(fits: Mapping[str, xr.DataTree]) -> pd.DataFrame:
     return table.rename_axis("fit")
 
 
-def _observations(result: xr.DataTree) -> tuple[np.ndarray, str, np.ndarray]:
+def _observations(result: Any) -> tuple[np.ndarray, str, np.ndarray]:
     """The data, how they were modelled, and the log likelihood; whatever the web's order."""
     if not {"observed_data", "log_likelihood"} <= set(result.children):
         raise InputError("was not fitted to data. Give a result of `fit`.")
@@ -66,8 +66,8 @@ def _observations(result: xr.DataTree) -> tuple[np.ndarray, str, np.ndarray]:
 
 
 def _loo(log_likelihood: np.ndarray) -> Any:
-    from arviz_stats import loo
-    from arviz_stats.base import array_stats
+    from arviz_stats import loo  # pyright: ignore
+    from arviz_stats.base import array_stats  # pyright: ignore
 
     total = log_likelihood.sum(axis=2)
     efficiency = min(1.0, float(array_stats.ess(total, method="mean")) / total.size)  # pyright: ignore

@@ -88,7 +88,7 @@ class Density:
         room = [np.empty((2, width)) for width in widths]
         self.sloped = np.ones(1, np.int64)
         parts = unknowns.coordinates, likelihood.plan(), likelihood.measured
-        self._everything = _Everything(*parts, *room, np.empty(self.size), self.sloped)
+        self._everything = _Everything(*parts, *room, np.empty(self.size), self.sloped)  # pyright: ignore
         self.address, self.words = _compiled(self._everything), packed(self._everything)
         self._function, self._buffer = _CALLABLE(self.address), np.empty((3, self.size))
         self._arguments = self.size, *(each.ctypes.data for each in (*self._buffer, self.words))

@@ -46,7 +46,7 @@ class EndpointData(SmoothData):
             self.held = self._communities(hold_out)
             matches = (present[:, None] == self.held).all(axis=2)
             for k in np.flatnonzero(~matches.any(axis=0)):
-                raise InputError(f"the table has no community {hold_out[k]!r}. Remove it.")
+                raise InputError(f"the table has no community {hold_out[int(k)]!r}. Remove it.")
         self.values = endpoints.values[~matches.any(axis=1)]
         self.grown, community = np.unique(self.values != 0, axis=0, return_inverse=True)
         if len(self.grown) < 2:

@@ -79,7 +79,8 @@ def _as_model(density: Density, start: np.ndarray) -> Any:
         "dims": {},
         "_coords": {},
     }
-    return CompiledPyMCModel(**dict.fromkeys(f.name for f in fields(CompiledPyMCModel)) | given)
+    arguments: Any = dict.fromkeys(each.name for each in fields(CompiledPyMCModel)) | given
+    return CompiledPyMCModel(**arguments)
 
 
 _ONE_AT_A_TIME = threading.Lock()

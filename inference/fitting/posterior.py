@@ -235,7 +235,7 @@ class Rounds:
         names = [system.names[k] for k in products]
         names += [f"equilibrium[{name}]" for name in system.web.species]
         derived = np.column_stack([members.theta[:, products], members.equilibrium])
-        moving = np.isfinite(derived).all(axis=0)
+        moving = np.asarray(np.isfinite(derived).all(axis=0))
         moving[moving] = np.ptp(derived[:, moving], axis=0) > 1e-6 * abs(derived[:, moving]).max(
             axis=0
         )

@@ -46,7 +46,7 @@ def predict(
     theta = members_of(result, study.system).theta
     if not len(theta):
         raise InputError("this result has no members. Its warnings say why.")
-    blocks = [result["posterior"][block.name].values for block in study.data.blocks(study)]
+    blocks = [np.asarray(result["posterior"][block.name]) for block in study.data.blocks(study)]
     points = np.hstack([theta, *(block.reshape(len(theta), -1) for block in blocks)])
     seed = chosen_seed(int(result.attrs["seed"]) if seed is None else seed)
     points = np.ascontiguousarray(points[:: -(-len(points) // _MOST_MEMBERS)])

@@ -1,5 +1,6 @@
 """A fit as an ordinary PyMC model, with the compiled solver and its gradient as one operation."""
 
+# pyright: reportPrivateImportUsage=false
 import threading
 from functools import cached_property, partial
 from typing import Any
@@ -29,7 +30,7 @@ def build_fit_model(data: SmoothData, study: Study) -> pm.Model:
     labels = {name: list(each) for block in blocks for name, each in block.coords.items()}
     labels["observation"] = list(range(len(likelihood.measured.level)))  # pyright: ignore
     with pm.Model(coords={**coords(study.system), **labels}) as model:
-        point = pt.concatenate([add_parameters(study.prior), *map(_add_block, blocks)])
+        point: Any = pt.concatenate([add_parameters(study.prior), *map(_add_block, blocks)])
         _observe(likelihood.measured, point, Expected(likelihood)(point))
         if study.requirements:
             log.warning("This model ignores [require]. Keep only the draws that are `accepted`.")
@@ -50,7 +51,7 @@ def _add_block(block: Block) -> Any:
             own = pm.distributions.shape_utils.change_dist_size(prior.to_pymc(), ())  # pyright: ignore
             prior = model.register_rv(own, name.replace("/", " ").replace("::", ":"))
         entries.append(pt.cast(prior, "float64"))
-    values = pt.stack(entries)
+    values: Any = pt.stack(entries)
     pm.Deterministic(block.name, values.reshape(block.shape), dims=tuple(block.coords))
     return values
 
@@ -120,4 +121,4 @@ class _Pullback(Op):
 
     def perform(self, node: Any, inputs: Any, output_storage: Any) -> None:
         with self.solver.lock:
-            output_storage[0][0] = self.solver.likelihood.pullback(*inputs, self.solver.plan)[0]
+            output_storage[0][0] = self.solver.likelihood.pullback(*inputs, self.solver.plan)[0]  # pyright: ignore

@@ -100,7 +100,7 @@ def _scales(
         steep = np.sqrt((slopes**2).sum(axis=1).mean(axis=0))
         scale = 1 / np.where((steep > 0) & (steep < np.inf), steep, np.nan)
         theta[links] = np.where(scale[links] > 0, np.sign(theta[links]) * scale[links], 0)
-    return scale, _only_net_growth_counts(system, slopes)  # pyright: ignore[reportPossiblyUnbound]
+    return scale, _only_net_growth_counts(system, slopes)  # pyright: ignore
 
 
 def _around(scale: float, *, signed: bool, mean: float = 0.0) -> Distribution:

@@ -5,7 +5,7 @@ then the blocks that the data call for, such as noise and starting abundances. C
 measured in each prior's own width, so they do not depend on units.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -25,7 +25,7 @@ class Block(NamedTuple):
     """Unknowns beyond `theta`: the labels along each dimension, and each entry's prior."""
 
     name: str
-    coords: dict[str, Sequence[str]]
+    coords: Mapping[str, Sequence[str]]
     priors: Sequence[float | Distribution]
 
     @property
@@ -221,8 +221,8 @@ def place(
             row, shape = c.numbers[j], c.mapping[j, 2]
             height, slope, bend = _curve(kind, x)
             values[k], stretch[j] = row[0] + row[1] * height, row[1] * slope
-            total += log_density(shape, row[2], row[3], row[4], values[k]) + np.log(slope)
-            gradient[j] = _prior_slope(shape, row[2], row[3], row[4], values[k]) * stretch[j] + bend
+            total += log_density(shape, row[2], row[3], row[4], values[k]) + np.log(slope)  # pyright: ignore
+            gradient[j] = _prior_slope(shape, row[2], row[3], row[4], values[k]) * stretch[j] + bend  # pyright: ignore
     for pair in range(c.coupling.size):
         pull = c.coupling[pair] * position[c.pairs[pair, 1]]
         total -= 0.5 * pull * position[c.pairs[pair, 0]]

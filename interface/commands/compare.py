@@ -30,5 +30,5 @@ def compare(
             note(f"warning: {name}: LOO is unreliable for {count} observations (high Pareto k).")
         if not converged:
             note(f"warning: {name} cannot be trusted, and so neither can its rank.")
-    if not table["converged"].all():
+    if not table["converged"].all():  # pyright: ignore
         raise Exit(NO_RESULT)

@@ -56,7 +56,7 @@ def fit(
     if result["posterior"].sizes["draw"]:
         _show_posterior(result)
         if plot:
-            style.save(plot_fit(result), plot)  # pyright: ignore[reportPossiblyUnbound]
+            style.save(plot_fit(result), plot)  # pyright: ignore
     warn_of(result)
 
 

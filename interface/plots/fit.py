@@ -27,7 +27,7 @@ def plot_fit(result: DataTree) -> Figure:
     if "patch" in result["observed_data"].coords:
         return plot_surveys(result)
     table = result["observed_data"].to_dataset().to_dataframe()
-    draws = result["posterior_predictive"][OBSERVED].values.reshape(-1, len(table))
+    draws = np.asarray(result["posterior_predictive"][OBSERVED]).reshape(-1, len(table))
     table = table.assign(**spread(draws[:: ceil(len(draws) / 1000)]))
     if "time" in table:
         return _through_time(table, str(result["observed_data"].attrs.get("clock", "time")))
@@ -36,7 +36,7 @@ def plot_fit(result: DataTree) -> Figure:
 
 def _floor(table: pd.DataFrame) -> float:
     positive = table[OBSERVED][table[OBSERVED] > 0]
-    return float(positive.min()) / 3 if len(positive) else 1.0
+    return float(positive.min()) / 3 if len(positive) else 1.0  # pyright: ignore
 
 
 def _through_time(table: pd.DataFrame, clock: str) -> Figure:
@@ -111,7 +111,7 @@ def _against_fit(table: pd.DataFrame) -> Figure:
 
 def _by_species(table: pd.DataFrame) -> Figure:
     """With too many to draw, those that the fit misses most."""
-    misfit = abs(np.log(table[OBSERVED] / table["median"]))
+    misfit = pd.Series(abs(np.log(table[OBSERVED] / table["median"])))
     shown = table.loc[misfit.sort_values().index[-_MOST_ROWS:]].sort_values(OBSERVED)
     figure, axes = style.figure(size=(7.5, 1.3 + 0.17 * len(shown)))
     places = np.arange(len(shown))
