@@ -2,6 +2,7 @@
 
 import ast
 import re
+import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -146,7 +147,8 @@ def _from_text(text: str) -> float | Distribution:
     try:
         if len(plain) > _LONGEST:
             raise ValueError
-        call = _read(ast.parse(plain, mode="eval").body)
+        with warnings.catch_warnings(action="ignore"):  # Python's, about odd numbers
+            call = _read(ast.parse(plain, mode="eval").body)
     except (SyntaxError, ValueError, RecursionError, MemoryError, OverflowError):
         raise InputError(
             f"cannot read the prior {text[:80]!r}. Write a PyMC distribution with plain numbers, "

@@ -143,6 +143,10 @@ class Study:
         """
         if "study" not in result.attrs:
             raise InputError("this result holds no study. Give one that ecosieve made.")
+        if result.attrs.get("fresh_webs"):
+            raise InputError(
+                "each of these members has its own web. Run their sweep again instead."
+            )
         record = json.loads(result.attrs["study"])
         for section in ("model", "priors", "require"):
             if section not in changes and f'"{PYTHON}":' in json.dumps(record[section]):

@@ -48,6 +48,11 @@ def inlined(function: F) -> F:
     return inner(function, forceinline=True)
 
 
+def merged(function: F) -> F:
+    """`inner`, for a function with one caller, which saves optimising all below it twice."""
+    return inner(function, inline="always")
+
+
 def address_of(function: Callable[..., Any], signature: Any = None) -> int:
     """Compile a function of pointers, the first to integers and the rest to floats, for `call`.
 

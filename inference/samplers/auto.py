@@ -49,7 +49,9 @@ class Auto(Sampler):
     def _pilot(self) -> tuple[str, str]:
         study = self.study
         walk = walk_for(study, Target.of(study))
-        walking = _SWEEPS_A_MEMBER * (walk.sweep_cost + walk.verdict_cost)
+        walking = _SWEEPS_A_MEMBER * (
+            walk.sweep_cost + walk.verdict_cost + 3 * walk.correction_cost
+        )
         if not walk.exact_moves:
             walking = _SWEEPS_A_MEMBER * study.prior.free.sum() * (draw_cost(study) + 1)
         break_even = walking / draw_cost(study)

@@ -6,11 +6,15 @@ import numpy as np
 
 from ..diagnostics import Convergence, assess
 from ..study import Study
+from ..walks import walk_for
+from ..walks.base import Target
 from .base import Sampler, State
 from .tempering import Population, advance
 
 _STREAM = 2
 _SCOUTS = (12, 96, 768)  # particles, in each further attempt
+_LARGE = 60  # species
+_RATCHETS = 3000
 _DEAREST_MICROSECONDS = 1.5e7  # of a further attempt
 
 
@@ -18,7 +22,7 @@ class Walker(Sampler):
     """Its state has `scouts`, one `Population` for each chain that needs a start."""
 
     def scouts(self, count: int) -> list[State]:
-        return [vars(Population([_STREAM, chain, 0], _SCOUTS[0], True)) for chain in range(count)]
+        return [vars(_first_scout(self.study, chain)) for chain in range(count)]
 
     def advance_all(self, key: str) -> list[Population]:
         """A round of work on each population in `state[key]`."""
@@ -40,7 +44,7 @@ class Walker(Sampler):
 
     def position(self, population: Population) -> str:
         for requirement, level in zip(self.study.requirements, population.levels, strict=False):
-            if level:
+            if 0 < level < 1e300:
                 return f"{level:.3g} short of being {requirement.name}"
         return ""
 
@@ -80,10 +84,16 @@ class Walker(Sampler):
 
 def find_start(study: Study) -> np.ndarray | None:
     """The values of one accepted draw, always the same; None if none is found."""
-    scout = Population([_STREAM, 0, 0], _SCOUTS[0], True)
+    scout = _first_scout(study, 0)
     while not scout.finished:
         scout = _again(Population(**advance(study, 0, vars(scout))))
     return None if scout.failure or scout.values is None else scout.values[0]
+
+
+def _first_scout(study: Study, chain: int) -> Population:
+    walk = walk_for(study, Target.of(study))
+    short_cut = walk.exact_moves and walk.limits.infeasibility <= 0 and walk.species > _LARGE
+    return Population([_STREAM, chain, 0], _SCOUTS[0], True, ratchets=_RATCHETS * short_cut)
 
 
 def _again(scout: Population) -> Population:
@@ -91,7 +101,7 @@ def _again(scout: Population) -> Population:
     *path, attempt = scout.path
     if scout.failure and attempt + 1 < len(_SCOUTS):
         growth = _SCOUTS[attempt + 1] / scout.size
-        if attempt == 0 or growth * scout.spent < _DEAREST_MICROSECONDS:
+        if growth * scout.spent < _DEAREST_MICROSECONDS * (1 if attempt else 5):
             return Population([*path, attempt + 1], _SCOUTS[attempt + 1], True)
     return scout
 

@@ -33,8 +33,10 @@ class Smc(Walker):
         depth = max(scout.log_share for scout in self.populations("scouts") if not scout.failure)
         while self.state["verdict"] is None:
             runs = self.advance_all("runs")
-            done = min(0.95, np.mean([run.log_share for run in runs]) / (depth - 1))
-            self.run.progress.update("Tempering", float(done), self.position(runs[0]))
+            done = float(np.mean([run.log_share for run in runs])) / (depth - 1)
+            self.run.progress.update(
+                "Tempering", done if done < 1 else None, self.position(runs[0])
+            )
             if any(run.failure for run in runs):
                 return
             if all(run.finished for run in runs):

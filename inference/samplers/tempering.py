@@ -22,6 +22,7 @@ from .blame import blame_on
 _SURVIVING = 0.35
 _ANY_NUMBER = 1e300  # the level that only rules out shortfalls of NaN
 _PATIENCE = 100  # populations that may fail a requirement outright, or levels without progress
+_SCOUT_MICROSECONDS = 2e8
 _LONGEST = 4096  # steps at one level
 
 
@@ -32,6 +33,7 @@ class Population:
     path: list[int]
     size: int
     scout: bool
+    ratchets: int = 0  # sweeps that it may still spend on a short cut to feasibility
     values: np.ndarray | None = None
     levels: list[float] = field(default_factory=list)
     power: float = 0.0
@@ -72,11 +74,32 @@ def advance(study: Study, seed: int, state: State) -> State:
             population.values = study.prior.draw(rng, population.size)
             population.levels = [inf] * len(study.requirements)
             population.power = 0.0 if study.data else 1.0
+        elif population.ratchets:
+            _ratchet(study, population, population.values, rng)
         elif population.done < population.due:
             _walk(study, population, population.values, rng)
         else:
             _select(study, population, population.values, rng)
     return vars(population)
+
+
+def _ratchet(
+    study: Study, population: Population, values: np.ndarray, rng: np.random.Generator
+) -> None:
+    """Walk one particle with no negative abundance allowed to fall, until none is left.
+
+    That lifts all species at once, where a common level would take thousands of turns.
+    """
+    walk = walk_for(study, Target((inf,) * len(study.requirements), 0.0))
+    abundance = Members.of(study.system, study.prior.theta(values[0])).equilibrium[0]
+    floor, feasible = np.minimum(1.000001 * abundance, 0), abundance.min() > 0
+    walk.limits = walk.limits._replace(floor=floor)
+    # Once it is feasible, all particles spread out from it.
+    starts = values[:1].repeat(len(values) if feasible else 1, axis=0)
+    trace = walk.run(starts, rng, Pace(), 1, 10 if feasible else 1)
+    population.values = np.vstack([trace.values[:, 0], values[len(starts) :]])
+    population.ratchets = 0 if feasible else population.ratchets - 1
+    population.spent += 300 + trace.microseconds
 
 
 def _select(
@@ -121,6 +144,12 @@ def _lower_level(study: Study, population: Population, members: Members, turn: i
         population.history, population.tried = [*population.history, level] if level else [], 0
     if population.tried > _PATIENCE * len(members) or _stalled(study, population.history):
         population.failure = blame_on(requirement, members)
+    elif population.scout and population.spent > _SCOUT_MICROSECONDS and level:
+        population.failure = (
+            f"Accepted sets are out of reach, if there are any: the rarest 1 in "
+            f"10^{-population.log_share / log(10):.0f} of the sets searched still fall short by "
+            f"{level:.3g}. {blame_on(requirement, members)}"
+        )
     return alive.astype(float)
 
 

@@ -168,9 +168,12 @@ class Walk(ABC):
     def verdict_cost(self) -> float:
         return Decays().cost(self.species) if self.limits.eigenvalue < inf else 0.0
 
+    @property
+    def correction_cost(self) -> float:
+        return self.corrected * (_PYTHON_MICROSECONDS + self._check_cost)
+
     def tuned(self, pace: Pace, success: float) -> Pace:
         """Longer blocks if most steps are taken, until the checks between them cost little."""
-        checks = self.verdict_cost + self.corrected * (_PYTHON_MICROSECONDS + self._check_cost)
-        longest = max(1.0, 3 * checks / self.sweep_cost)
+        longest = max(1.0, 3 * (self.verdict_cost + self.correction_cost) / self.sweep_cost)
         reach = pace.reach * float(np.clip(success / 0.5, 0.4, 1.6))
         return pace._replace(reach=min(max(reach, 1 / self.species), longest))

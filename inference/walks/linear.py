@@ -35,6 +35,7 @@ class LinearWalk(Walk):
             vectors=vectors,
             random=kernel_stream(rng),
             keeps_sign=bool(limits.eigenvalue <= 0 and limits.infeasibility <= 0),
+            capped=bool(np.isfinite(limits.ceiling).any()),
             observed=bool(limits.precision.any()),
         )
         values = np.empty((len(starts), records, starts.shape[1]))

@@ -3,10 +3,11 @@
 import numpy as np
 
 from ...models.compiled import inner
+from ...models.linalg import add_row
 from ..random import nudge, uniform
 from .densities import density_at
-from .linear_rows import update_row
-from .linear_state import CEILING, CHANGE, FLOOR, SPARE, Chain, N, density, likelihood
+from .linear_rows import take_line, update_inverse
+from .linear_state import CEILING, CHANGE, FLOOR, Chain, N, clear, density, likelihood
 
 
 @inner
@@ -46,8 +47,8 @@ def jump(chain: Chain, which: int) -> None:
 def _rebalance(chain: Chain, i: int, j: int, forth: float, back: float, level: float) -> bool:
     """Restore the equilibrium, if the log of the density's ratio is then above `level`."""
     terms, vectors, inverse = chain.terms, chain.vectors, chain.inverse
-    a, b = 1 + forth * inverse[i, j], back * inverse[j, j]
-    c, d = forth * inverse[i, i], 1 + back * inverse[j, i]
+    a, b = 1 + forth * inverse[j, i], back * inverse[j, j]
+    c, d = forth * inverse[i, i], 1 + back * inverse[i, j]
     determinant = a * d - b * c
     if chain.keeps_sign and not determinant > 0:
         return False
@@ -71,7 +72,7 @@ def _rebalance(chain: Chain, i: int, j: int, forth: float, back: float, level: f
     on_j = back * (a * vectors[N, i] - c * vectors[N, j]) / determinant
     total = 0.0
     for s in range(len(inverse)):
-        vectors[CHANGE, s] = vectors[N, s] - on_i * inverse[i, s] - on_j * inverse[j, s]
+        vectors[CHANGE, s] = vectors[N, s] - on_i * inverse[s, i] - on_j * inverse[s, j]
         if not vectors[FLOOR, s] < vectors[CHANGE, s] < vectors[CEILING, s]:
             return False
         total += likelihood(vectors, s, vectors[CHANGE, s]) - likelihood(vectors, s, vectors[N, s])
@@ -84,6 +85,7 @@ def _rebalance(chain: Chain, i: int, j: int, forth: float, back: float, level: f
 @inner
 def _change_entry(chain: Chain, i: int, j: int, change: float) -> None:
     if change:
-        for row in range(len(chain.inverse)):
-            chain.vectors[SPARE, row] = change * chain.inverse[row, j]
-        update_row(chain.inverse, i, chain.vectors[SPARE], 1 + chain.vectors[SPARE, i])
+        take_line(chain, i)
+        clear(chain.vectors, CHANGE)
+        add_row(chain.vectors, CHANGE, change, chain.inverse, j)
+        update_inverse(chain, 1 + chain.vectors[CHANGE, i])

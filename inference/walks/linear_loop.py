@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...models.compiled import inlined, inner, kernel
+from ...models.compiled import inner, kernel, merged
 from ...models.stability import decays_faster
 from ..random import uniform
 from .linear_jumps import jump
@@ -69,7 +69,7 @@ def run_chain(
                 abundance[particle, record, j] = vectors[N, j]
 
 
-@inlined
+@merged
 def _visit(chain: Chain, i: int, direction: int) -> None:
     """Every kind of move for one species, in an order that `direction` reverses."""
     own = chain.species[i]

@@ -1,13 +1,13 @@
 """Moves of one species' own terms. Each leaves the target in detailed balance.
 
-While the other rows stay, n can only move along one line, `n - along * inverse[i]`, and det A is
-linear in row i. So every move costs O(1), and n and the inverse are updated once at the end.
+While the other rows stay, n can only move along one line, column i of the inverse. With `surplus`
+the row's net flow at the starting n, and `determinant` the ratio of det A to its starting value,
+both linear in the row, n moves by `-surplus / determinant`. So every move costs O(1), and n and
+the inverse are updated once, at the end.
 
 Where priors are uniform a move is an exact draw. Elsewhere it is a slice sampler (Neal 2003),
 which shrinks the same range until a point is likely enough.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,9 @@ from ...models.linalg import add_row
 from ..random import uniform
 from .linear_state import (
     CEILING,
+    CHANGE,
     FLOOR,
+    LINE,
     SPARE,
     Chain,
     N,
@@ -24,137 +26,157 @@ from .linear_state import (
     clear,
     density,
     likelihood,
-    shrink,
 )
 
 SHRINKS = 100
 
 
-class Line(NamedTuple):
-    """Where n is on its line, the ends between which it is allowed, and det A as a ratio."""
-
-    along: float
-    first: float
-    last: float
-    determinant: float
-
-
 @inner
 def redraw_row(chain: Chain, i: int, direction: int) -> None:
-    terms, inverse, own = chain.terms, chain.inverse, chain.species[i]
+    terms, vectors, own = chain.terms, chain.vectors, chain.species[i]
     first, count = own.first, np.int64(own.loose_end) - own.first
     for k in range(first, first + count):
         terms[k].trial = terms[k].size
-    line = _line(chain, i)
-    for step in range(2 * count):
-        move = step if direction > 0 else 2 * count - 1 - step
-        k = np.uint32(first + move // 2)
-        if move % 2:
-            line = _shift(chain, k, line)
-        elif count > 1:
-            other = first + int((count - 1) * uniform(chain.random))
-            line = _trade(chain, k, np.uint32(other + (other >= k)), line)
+    take_line(chain, i)
+    back, forth = _nearness(chain)
+    along, determinant = 0.0, 1.0
+    for half in range(2):
+        if (half == 0) == (direction > 0):
+            for step in range(count if count > 1 else 0):
+                k = first + (step if direction > 0 else count - 1 - step)
+                other = first + int((count - 1) * uniform(chain.random))
+                other += other >= k
+                determinant = _trade(chain, np.uint32(k), np.uint32(other), along, determinant)
+        else:
+            surplus = 0.0
+            for step in range(count):
+                k = np.uint32(first + (step if direction > 0 else count - 1 - step))
+                t = terms[k].weight * _shift(chain, k, surplus, determinant, back, forth)
+                surplus += t * vectors[N, terms[k].column]
+                determinant += t * vectors[LINE, terms[k].column]
+            along = surplus / determinant
 
-    add_row(chain.vectors, N, -line.along, inverse, i)
-    spare = chain.vectors[SPARE]
-    clear(chain.vectors, SPARE)
+    add_row(vectors, N, -along, vectors, LINE)
+    clear(vectors, CHANGE)
     for k in range(first, first + count):
-        change, column = terms[k].weight * (terms[k].size - terms[k].trial), terms[k].column
-        if column < len(inverse):
-            for row in range(len(inverse)):
-                spare[row] += change * inverse[row, column]
-    update_row(inverse, i, spare, line.determinant)
+        term = terms[k]
+        if term.column < len(chain.inverse):
+            change = term.weight * (term.size - term.trial)
+            add_row(vectors, CHANGE, change, chain.inverse, term.column)
+    update_inverse(chain, determinant)
 
 
 @inlined
-def update_row(inverse: np.ndarray, i: int, response: np.ndarray, determinant: float) -> None:
-    """Sherman and Morrison's formula, where `response` is the row's change times the inverse."""
-    shrink(inverse, i, 1 / determinant)
-    response[i] = 0
-    for row in range(len(inverse)):
-        add_row(inverse, row, -response[row], inverse, i)
-
-
-@inlined
-def _line(chain: Chain, i: int) -> Line:
-    vectors, slopes = chain.vectors, chain.inverse[i]
-    back = forth = 0.0  # reciprocal distances to the nearest bounds, so the loop has no branch
+def take_line(chain: Chain, i: int) -> None:
     for j in range(len(chain.inverse)):
-        to_floor = slopes[j] / max(vectors[N, j] - vectors[FLOOR, j], 1e-200)
-        to_ceiling = slopes[j] / min(vectors[N, j] - vectors[CEILING, j], -1e-200)
-        back, forth = min(back, min(to_floor, to_ceiling)), max(forth, max(to_floor, to_ceiling))
-    return Line(0.0, -1 / abs(back), 1 / abs(forth), 1.0)
+        chain.vectors[LINE, j] = chain.inverse[j, i]
 
 
 @inlined
-def _shift(chain: Chain, k: int, line: Line) -> Line:
-    """Add t to term k alone, and let n follow."""
+def update_inverse(chain: Chain, determinant: float) -> None:
+    """Sherman and Morrison's formula, with the row's change times the inverse in `CHANGE`."""
+    factor = -1 / determinant
+    for j in range(len(chain.inverse)):
+        add_row(chain.inverse, j, factor * chain.vectors[LINE, j], chain.vectors, CHANGE)
+
+
+@inlined
+def _nearness(chain: Chain) -> tuple[float, float]:
+    """One over how far n can go along its line, each way, before it meets a bound."""
+    vectors, count = chain.vectors, len(chain.inverse)
+    back = forth = 0.0
+    for j in range(count):
+        vectors[SPARE, j] = vectors[LINE, j] / max(vectors[N, j] - vectors[FLOOR, j], 1e-150)
+    for j in range(count):
+        back, forth = smaller(back, vectors[SPARE, j]), larger(forth, vectors[SPARE, j])
+    for j in range(count if chain.capped else 0):
+        near = vectors[LINE, j] / min(vectors[N, j] - vectors[CEILING, j], -1e-150)
+        back, forth = smaller(back, near), larger(forth, near)
+    return -back, forth
+
+
+@inlined
+def smaller(a: float, b: float) -> float:
+    """`min` in one instruction, as it need not care about NaN."""
+    return b if b < a else a
+
+
+@inlined
+def larger(a: float, b: float) -> float:
+    return b if b > a else a
+
+
+@inlined
+def _shift(
+    chain: Chain, k: int, surplus: float, determinant: float, back: float, forth: float
+) -> float:
+    """Add t to term k alone, and let n follow. Returns t."""
     term = chain.terms[k]
-    slope = chain.inverse[term.row, term.column]
-    lever = term.weight / line.determinant
-    flow, slope = lever * (chain.vectors[N, term.column] - line.along * slope), lever * slope
-    # n reaches one end of its line where 1 + t * limit = 0, for either of these limits.
-    one, other = slope + flow / (line.along - line.first), slope + flow / (line.along - line.last)
+    flow = term.weight * chain.vectors[N, term.column]
+    slope = term.weight * chain.vectors[LINE, term.column]
     low, high = bounds(chain.terms, k)
-    low = max(low - term.size, -1 / abs(max(one, other, 0.0)))
-    high = min(high - term.size, 1 / abs(min(one, other, 0.0)))
-    if not high - low < np.inf:
+    low, high = low - term.size, high - term.size
+    # n reaches an end of its line where `determinant + nearness * surplus` changes sign.
+    for nearness in (back, -forth):
+        limit = (slope + nearness * flow) / (determinant + nearness * surplus)
+        low = larger(low, -1 / larger(1e-300, limit))
+        high = smaller(high, -1 / smaller(-1e-300, limit))
+    if not high - low < 1e290:
         low, high = _window(chain, k, low, high)
-
-    plain = term.plain and not chain.observed
-    level = 0.0 if plain else _shifted(chain, k, 0.0, line.along) + np.log(uniform(chain.random))
-    for _ in range(SHRINKS):
-        t = low + (high - low) * uniform(chain.random)
-        along = line.along + t * flow / (1 + t * slope)
-        if line.first < along < line.last and (plain or _shifted(chain, k, t, along) > level):
-            term.size += t
-            return Line(along, line.first, line.last, line.determinant * (1 + t * slope))
-        low, high = (t, high) if t < 0 else (low, t)
-    return line
-
-
-@inlined
-def _shifted(chain: Chain, k: int, t: float, along: float) -> float:
-    total = density(chain.terms, chain.tables, k, chain.terms[k].size + t)
-    if chain.observed:
-        total += _fit(chain.vectors, chain.inverse[chain.terms[k].row], along)
-    return total
+    t = low + (high - low) * uniform(chain.random)
+    if chain.observed or not term.plain:
+        t = _slice_shift(chain, k, t, low, high, (surplus, flow, determinant, slope))
+    term.size += t
+    return t
 
 
 @inner
-def _fit(vectors: np.ndarray, slopes: np.ndarray, along: float) -> float:
-    total = 0.0
-    for j in range(slopes.size):
-        total += likelihood(vectors, j, vectors[N, j] - along * slopes[j])
-    return total
+def _slice_shift(
+    chain: Chain, k: int, t: float, low: float, high: float, line: tuple[float, ...]
+) -> float:
+    surplus, flow, determinant, slope = line
+    vectors, level = chain.vectors, 0.0
+    for attempt in range(SHRINKS):
+        step = t if attempt else 0.0
+        total = density(chain.terms, chain.tables, k, chain.terms[k].size + step)
+        along = (surplus + step * flow) / (determinant + step * slope)
+        for j in range(len(chain.inverse) if chain.observed else 0):
+            total += likelihood(vectors, j, vectors[N, j] - along * vectors[LINE, j])
+        if attempt == 0:
+            level = total + np.log(uniform(chain.random))
+        elif total > level:
+            return t
+        else:
+            low, high = (t, high) if t < 0 else (low, t)
+            t = low + (high - low) * uniform(chain.random)
+    return 0.0
 
 
 @inlined
-def _trade(chain: Chain, k: int, other: int, line: Line) -> Line:
+def _trade(chain: Chain, k: int, other: int, along: float, determinant: float) -> float:
     """Add t to term k, and take as much flow from the other, so that n stays put.
 
-    At fixed n the density is the prior's times |det A|.
+    At fixed n the density is the prior's times |det A|. Returns the new determinant.
     """
-    terms, n, slopes = chain.terms, chain.vectors[N], chain.inverse[chain.terms[k].row]
+    terms, vectors = chain.terms, chain.vectors
     a, b = terms[k], terms[other]
-    given = a.weight * (n[a.column] - line.along * slopes[a.column])
-    taken = b.weight * (n[b.column] - line.along * slopes[b.column])
+    given = a.weight * (vectors[N, a.column] - along * vectors[LINE, a.column])
+    taken = b.weight * (vectors[N, b.column] - along * vectors[LINE, b.column])
     if not given * taken:
-        return line
+        return determinant
     exchange, inverse_exchange = -given / taken, -taken / given
-    slope = a.weight * slopes[a.column] + exchange * b.weight * slopes[b.column]
-    slope /= line.determinant
+    gain = a.weight * vectors[LINE, a.column] + exchange * b.weight * vectors[LINE, b.column]
     low, high = bounds(terms, k)
     least, most = bounds(terms, other)
     least, most = (least - b.size) * inverse_exchange, (most - b.size) * inverse_exchange
-    low, high = max(low - a.size, min(least, most)), min(high - a.size, max(least, most))
+    low = larger(low - a.size, smaller(least, most))
+    high = smaller(high - a.size, larger(least, most))
     if not high - low < np.inf:
         low, high = _window(chain, k, low, high)
+    slope = gain / determinant
+    if chain.keeps_sign and smaller(slope * low, slope * high) < -1:
+        low, high = (-1 / slope, high) if slope > 0 else (low, -1 / slope)
     low, high = _mass(low, slope), _mass(high, slope)
-    if chain.keeps_sign:
-        singular = -0.5 / slope  # the mass at which det A is 0
-        low = max(low, singular if slope > 0 else low)
-        high = min(high, singular if slope < 0 else high)
 
     plain = a.plain and b.plain
     level = 0.0 if plain else _traded(chain, k, other, 0.0, 0.0) + np.log(uniform(chain.random))
@@ -164,9 +186,9 @@ def _trade(chain: Chain, k: int, other: int, line: Line) -> Line:
         if abs(t) < np.inf and (plain or _traded(chain, k, other, t, exchange * t) > level):
             a.size += t
             b.size += exchange * t
-            return Line(line.along, line.first, line.last, line.determinant * (1 + slope * t))
+            return determinant + gain * t
         low, high = (mass, high) if mass < 0 else (low, mass)
-    return line
+    return determinant
 
 
 @inlined

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...models.compiled import inlined, inner
 from ..random import uniform
-from .linear_rows import SHRINKS
+from .linear_rows import SHRINKS, larger, smaller
 from .linear_state import CEILING, FLOOR, Chain, N, bounds, density, likelihood, shrink
 
 
@@ -19,12 +19,18 @@ def scale(chain: Chain, i: int, row: int, column: int) -> None:
     first, end = own.near if row else own.diagonal, own.near_end if column else own.column
     near = chain.near[first:end]
     low, high, total, plain = 0.0, np.inf, 0, True
+    rising = falling = 0.0  # the largest share of its bound that a term has, which spares divisions
     for k in near:
-        power = _power(terms, k, i, row, column)
-        if power:
+        power, term = _power(terms, k, i, row, column), terms[k]
+        total += power
+        if term.unit:
+            share = power * term.size * term.per_upper
+            rising, falling = larger(rising, share), smaller(falling, share)
+        elif power:
             least, most = bounds(terms, k)
-            low, high = _narrow(low, high, least, most, terms[k].size, power)
-            total, plain = total + power, plain & terms[k].plain
+            low, high = _narrow(low, high, least, most, term.size, power)
+            plain &= term.plain
+    low, high = max(low, abs(falling)), min(high, 1 / abs(rising))
     if column:
         least, most = vectors[FLOOR, i], vectors[CEILING, i]
         low, high = _narrow(low, high, least, most, vectors[N, i], -column)
@@ -42,15 +48,15 @@ def scale(chain: Chain, i: int, row: int, column: int) -> None:
         c = low * (high / low) ** u
     if not 0 < c < np.inf:
         return
+    factors = (1 / c, 1.0, c)
     for k in near:
-        terms[k].size *= _raised(c, _power(terms, k, i, row, column))
+        terms[k].size *= factors[1 + _power(terms, k, i, row, column)]
     if row:
-        shrink(chain.inverse, i, 1 / c)
-    if column:
-        factor = _raised(c, -column)
-        vectors[N, i] *= factor
         for other in range(len(chain.inverse)):
-            chain.inverse[other, i] *= factor
+            chain.inverse[other, i] *= factors[0]
+    if column:
+        vectors[N, i] *= factors[1 - column]
+        shrink(chain.inverse, i, factors[1 - column])
 
 
 @inlined
@@ -117,7 +123,7 @@ def move_abundance(chain: Chain, j: int) -> None:
         if rate.trial:
             per = 1 / rate.trial
             one, other = (rate.lower - rate.size) * per, (rate.upper - rate.size) * per
-            low, high = max(low, min(one, other)), min(high, max(one, other))
+            low, high = larger(low, smaller(one, other)), smaller(high, larger(one, other))
             width, plain = min(width, 2 * rate.spread * abs(per)), plain & rate.plain
     if not high - low < np.inf:
         start = -width * uniform(chain.random)

@@ -10,19 +10,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...models.compiled import inlined, inner, kernel
-from ...models.linalg import add_row, invert, padded
+from ...models.linalg import invert, padded
 from ..families import FLAT
 from ..prior import Prior
 from .densities import DENSITY, densities, density_at, misfit
 
 TERM = np.dtype(
     [
-        *((name, "f8") for name in ("size", "weight", "trial", "factor")),
+        *((name, "f8") for name in ("size", "weight", "trial", "factor", "per_upper")),
         *DENSITY,
         *((name, "u4") for name in ("row", "column", "place")),  # unsigned indices are faster
         *((name, "i4") for name in ("parent", "child", "coin")),
         ("loose", "?"),  # free, and forces no other term to change
         ("plain", "?"),  # uniform, with no parent or child
+        ("unit", "?"),  # plain, from 0
         ("repeats", "?"),  # in the same entry as an earlier term
     ],
     align=True,
@@ -43,11 +44,11 @@ SPECIES = np.dtype(
 )
 # A jump changes up to four terms between two species: a coin's, or a term and its tied child.
 JUMP = np.dtype([("terms", "i8", 4), ("log_odds", "f8"), ("is_coin", "?")], align=True)
-N, FLOOR, CEILING, LOG_MEAN, PRECISION, CHANGE, SPARE = range(7)
+N, FLOOR, CEILING, LOG_MEAN, PRECISION, LINE, CHANGE, SPARE = range(8)
 
 
 class Chain(NamedTuple):
-    """`inverse[i, j]` is entry (j, i) of A's inverse. `vectors` has the rows named above."""
+    """`inverse` is that of A, and `vectors` has the rows named above."""
 
     terms: np.ndarray
     species: np.ndarray
@@ -58,6 +59,7 @@ class Chain(NamedTuple):
     vectors: np.ndarray
     random: np.ndarray
     keeps_sign: bool  # of det A, which stability fixes
+    capped: bool
     observed: bool
 
 
@@ -121,6 +123,9 @@ def _terms(prior: Prior) -> tuple[np.ndarray, np.ndarray]:
     terms["child"][terms["parent"][children]] = children
     terms["loose"] = free & ((terms["child"] < 0) | free[terms["child"]])
     terms["plain"] = (terms["family"] == FLAT) & (terms["parent"] < 0) & (terms["child"] < 0)
+
+    terms["unit"] = terms["plain"] & free & (terms["lower"] == 0)
+    terms["per_upper"] = 1 / np.where(terms["unit"], terms["upper"], 1)
 
     is_rate = terms["column"] == species.size
     order = np.lexsort((-terms["spread"] * is_rate, ~is_rate, ~terms["loose"], terms["row"]))
@@ -196,20 +201,21 @@ def unload(terms: np.ndarray, values: np.ndarray) -> None:
 def refresh(terms: np.ndarray, inverse: np.ndarray, vectors: np.ndarray) -> None:
     """Work the inverse and the equilibrium out afresh, as updates gather rounding error."""
     count = len(inverse)
-    transposed = padded(count, count)
+    matrix = padded(count, count)
     clear(vectors, SPARE)
     for k in range(terms.size):
         term = terms[k]
         if term.column < count:
-            transposed[term.column, term.row] += term.weight * term.size
+            matrix[term.row, term.column] += term.weight * term.size
         else:
             vectors[SPARE, term.row] += term.weight * term.size
-    invert(transposed)
-    clear(vectors, N)
+    invert(matrix)
     for i in range(count):
+        abundance = 0.0
         for j in range(count):
-            inverse[i, j] = transposed[i, j]
-        add_row(vectors, N, -vectors[SPARE, i], inverse, i)
+            inverse[i, j] = matrix[i, j]
+            abundance -= matrix[i, j] * vectors[SPARE, j]
+        vectors[N, i] = abundance
     vectors[N, count] = 1
 
 
