@@ -6,6 +6,7 @@ compiled form of its estimators (Vehtari et al. 2021) first finds the worst few.
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
+from importlib import import_module
 from itertools import starmap
 from math import nan
 from statistics import NormalDist
@@ -34,6 +35,11 @@ class Convergence(NamedTuple):
     problem: str
 
 
+def arviz_estimators() -> Any:
+    """ArviZ's functions of plain arrays, imported late as that takes a second."""
+    return import_module("arviz_stats.base").array_stats
+
+
 def assess(
     draws: np.ndarray,
     names: Sequence[str],
@@ -41,8 +47,6 @@ def assess(
     each: Map = starmap,
 ) -> Convergence:
     """Judge `draws[chain, draw, quantity]`, or the `columns` of it that should vary."""
-    from arviz_stats.base import array_stats
-
     columns = np.arange(draws.shape[2]) if columns is None else columns
     chains, length, count = *draws.shape[:2], len(columns)
     if not count:
@@ -54,13 +58,12 @@ def assess(
         name = names[int(ess.argmin())]
         return Convergence(False, 0.0, np.inf, name, f"{name} never moved.")
     slowest, apart = np.argsort(ess)[:_WORST], np.argsort(-rhat)[:_WORST]
-    exact_ess = [float(array_stats.ess(draws[..., columns[k]], method="bulk")) for k in slowest]  # pyright: ignore
+    arviz = arviz_estimators()
+    exact_ess = [float(arviz.ess(draws[..., columns[k]], method="bulk")) for k in slowest]
     # ArviZ gives no R-hat for one chain; that of its two halves stands.
-    exact_rhat = [
-        float(array_stats.rhat(draws[..., columns[k]])) if chains > 1 else nan for k in apart
-    ]  # pyright: ignore
+    exact_rhat = [float(arviz.rhat(draws[..., columns[k]])) if chains > 1 else nan for k in apart]
     smallest, largest = min(exact_ess), float(np.fmax(exact_rhat, rhat[apart]).max())
-    worst = names[slowest[np.argmin(exact_ess)]]
+    worst = names[int(slowest[np.argmin(exact_ess)])]
 
     need_ess, need_rhat = ESS_SHARE * chains * length, RHAT_LIMIT
     if (smallest < need_ess or largest >= need_rhat) and length < 500:
@@ -68,7 +71,7 @@ def assess(
         need_ess, need_rhat = min(need_ess, noise_ess), max(need_rhat, noise_rhat)
     problem = ""
     if not largest < need_rhat:
-        worst = names[apart[0]]
+        worst = names[int(apart[0])]
         problem = f"the chains disagree on {worst}: R-hat is {largest:.2f}, above {RHAT_LIMIT}."
     elif not smallest >= need_ess:
         problem = f"{worst} has an effective sample size of {smallest:.0f}, below {need_ess:.0f}."

@@ -1,5 +1,6 @@
 """Priors that need PyMC itself: its objects, and families outside the common ones."""
 
+# pyright: reportPrivateImportUsage=false
 import inspect
 import threading
 import warnings
@@ -67,14 +68,14 @@ def from_variable(variable: Any, text: str | None) -> Distribution:
     for name, family in FAMILIES.items():
         if type(operation).__name__ == family.variable:
             try:
-                inputs = constant_fold(operation.dist_params(variable.owner))  # pyright: ignore
+                inputs: Any = constant_fold(operation.dist_params(variable.owner))  # pyright: ignore
             except Exception:
                 raise InputError(
                     f"the arguments of {name} must be numbers. For a hierarchical prior, "
                     "draw from your own PyMC model and pass the draws to sieve()."
                 ) from None
             with np.errstate(all="ignore"):
-                return Common(name, tuple(map(float, family.recover(*map(np.float64, inputs)))))
+                return Common(name, tuple(map(float, family.recover(*np.array(inputs, float)))))
     return Foreign(variable, text)
 
 
@@ -131,8 +132,12 @@ class Foreign(Distribution):
         with _ONE_AT_A_TIME, np.errstate(all="ignore"):
             return np.array(self._log_density(np.ravel(x).astype(float))).reshape(np.shape(x))
 
-    @cached_property
+    @property
     def support(self) -> tuple[float, float]:
+        return self._support
+
+    @cached_property
+    def _support(self) -> tuple[float, float]:
         return self._edge(self._draws[20], -1), self._edge(self._draws[-20], 1)
 
     def _edge(self, inside: float, direction: int) -> float:

@@ -1,5 +1,6 @@
 """A study as a PyMC model."""
 
+# pyright: reportPrivateImportUsage=false
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -108,7 +109,8 @@ def build_model(study: Study) -> pm.Model:
         pm.Deterministic("stable", (facts[1] > 0) & (facts[0] < 0))
         # Forward sampling ignores the Potential, so every draw says whether it was accepted.
         accepted = pm.Deterministic("accepted", facts[2] > 0)
-        pm.Potential("requirements", pt.switch(accepted, 0.0, -np.inf))
+        barrier: Any = pt.switch(accepted, 0.0, -np.inf)
+        pm.Potential("requirements", barrier)
         if study.data and (biomasses := study.data.biomasses):
             seen = np.flatnonzero(biomasses.precision)
             middle = pt.log(pt.maximum(equilibrium[seen], 1e-300))

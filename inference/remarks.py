@@ -31,7 +31,9 @@ def remarks(study: "Study") -> Iterator[str]:
                 f"No draw can be feasible: in {study.model.name} food only helps a species that "
                 f"has growth. Give some to {listed(species[barren])} under [priors.growth]."
             )
-    if getattr(study.model, "linear", False) and any(isinstance(r, Feasible) for r in study.requirements):
+    if getattr(study.model, "linear", False) and any(
+        isinstance(r, Feasible) for r in study.requirements
+    ):
         yield from _impossible(study)
 
 

@@ -89,7 +89,7 @@ class Decays(Requirement):
         for k, member in enumerate(members):
             if np.isfinite(matrix := member.jacobian).all():
                 roots, right = np.linalg.eig(matrix)
-                mode = roots.real.argmax()
+                mode = np.real(roots).argmax()
                 blamed[k, abs(right[:, mode] * np.linalg.pinv(right)[mode]).argmax()] = True
         return blamed
 

@@ -11,6 +11,7 @@ import xarray as xr
 
 from ..models.errors import InputError
 from ..models.web import Web
+from .diagnostics import arviz_estimators
 
 
 def summarise(result: xr.DataTree) -> pd.DataFrame:
@@ -18,8 +19,7 @@ def summarise(result: xr.DataTree) -> pd.DataFrame:
 
     Where links may not exist, `probability` is the share of members that have each.
     """
-    from arviz_stats.base import array_stats
-
+    arviz = arviz_estimators()
     labels, draws = _columns(result)
     if not draws.size:
         raise InputError("this result has no members. Its warnings say why.")
@@ -30,8 +30,8 @@ def summarise(result: xr.DataTree) -> pd.DataFrame:
         mean, sd = np.nanmean(draws, axis=(0, 1)), np.nanstd(draws, axis=(0, 1), ddof=1)
         if moving.any() and draws.shape[1] >= 4:
             each = np.moveaxis(draws[..., moving], -1, 0)
-            ess[moving] = array_stats.ess(each, method="bulk")  # pyright: ignore
-            rhat[moving] = array_stats.rhat(each) if len(draws) > 1 else np.nan  # pyright: ignore
+            ess[moving] = arviz.ess(each, method="bulk")
+            rhat[moving] = arviz.rhat(each) if len(draws) > 1 else np.nan
     table = pd.DataFrame(
         {"mean": mean, "sd": sd, "q5": low, "q95": high, "ess_bulk": ess, "r_hat": rhat},
         pd.Index(labels, name="parameter"),
@@ -97,7 +97,7 @@ def headline(result: xr.DataTree) -> str:
         lines.append(f"Feasible: {feasible:.1%} of members. Stable: {attrs['stable_share']:.1%}.")
     for name in ("growth_rate", "R0"):  # the eigenvalue that decides a population's fate
         if count and name in result["posterior"]:
-            values = result["posterior"][name].values
+            values = np.asarray(result["posterior"][name])
             low, middle, high = np.nanquantile(values, [0.05, 0.5, 0.95])
             lines.append(
                 f"{name}: {middle:.4g} (90% from {low:.4g} to {high:.4g}), "

@@ -99,7 +99,7 @@ def timetable(schedule: Schedule, first: float, last: float) -> Timetable:
         np.array(events, _EVENT),
         np.array(targets, np.int64).reshape(-1, 2),
         polynomials,
-        polynomials[:, :, 1:].any(axis=(1, 2)),
+        np.asarray(polynomials[:, :, 1:].any(axis=(1, 2))),
     )
 
 

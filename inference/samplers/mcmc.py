@@ -16,7 +16,7 @@ from .scouting import Walker, evenly
 _STREAM = 4
 _TUNING_ROUNDS = 4
 _TRIAL = 200  # records, over all chains, in each stage of the warm-up
-_RAREST_STABLE = 1e-3  # the share of feasible sets down to which chains roam and filter
+_RAREST_STABLE = 3e-4  # the share of feasible sets down to which chains roam and filter
 _AIM = 0.6  # the smallest ESS as a share of the members: safely above the promised third
 _LIMIT_MICROSECONDS = 1.5e10
 _MOST_STEPS = 200_000  # between two members
@@ -46,7 +46,7 @@ class Mcmc(Walker):
             "tick": 0,
             "reach": 1.0,
             "again": [],
-            "spacing": 1.0,  # steps between records
+            "spacing": 0.3,  # steps between records
             "step_cost": 0.0,
             "warm": False,
             "records": [],
@@ -143,7 +143,7 @@ class Mcmc(Walker):
             widening = min(max(widening, 1.5), 3)
             changes = {"records": []}
 
-        stuck = _stuck(records, columns[rhat.argmax()], rhat.max()) or not ess.all()
+        stuck = _stuck(records, int(columns[rhat.argmax()]), rhat.max()) or not ess.all()
         spacing = max(0.25, self.state["spacing"] * (min(widening, 2) if stuck else widening))
         strikes = self.state["strikes"] + 1 if stuck else 0
         too_dear = (

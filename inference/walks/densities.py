@@ -10,6 +10,7 @@ from ..families import FLAT, TABULATED, log_density
 from ..prior import Prior
 from ..random import nudge, uniform
 
+Records = Any  # a structured array, whose fields kernels read as attributes
 COIN = -1  # a family whose `a` is the chance of 1
 DENSITY = [
     *((name, "f8") for name in ("lower", "upper", "spread", "a", "b", "c")),
@@ -50,7 +51,7 @@ def density_at(record: Any, tables: np.ndarray, x: float) -> float:
 
 
 @kernel
-def log_densities(records: np.ndarray, tables: np.ndarray, values: np.ndarray) -> np.ndarray:
+def log_densities(records: Records, tables: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Of each value in a batch; minus infinity outside its support."""
     out = np.empty_like(values)
     for draw in range(len(values)):
@@ -84,7 +85,7 @@ def stir(record: Any, tables: np.ndarray, x: float, random: np.ndarray) -> float
 
 @inner
 def stir_some(
-    records: np.ndarray,
+    records: Records,
     tables: np.ndarray,
     free: np.ndarray,
     values: np.ndarray,
@@ -92,7 +93,7 @@ def stir_some(
 ) -> None:
     """Stir anything from one of the `free` values to all of them, so that nothing needs tuning."""
     for _ in range(int((3.0 * free.size) ** uniform(random)) if free.size else 0):
-        k = free[int(free.size * uniform(random))]
+        k: int = free[int(free.size * uniform(random))]
         values[k] = stir(records[k], tables, values[k], random)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from ...models.compiled import kernel
 from ..random import kernel_stream
 from .base import Pace, Trace, Walk
-from .densities import densities, stir_some
+from .densities import Records, densities, stir_some
 
 
 class GeneralWalk(Walk):
@@ -25,7 +25,7 @@ class GeneralWalk(Walk):
 
 @kernel
 def _stir_all(
-    records: np.ndarray,
+    records: Records,
     tables: np.ndarray,
     free: np.ndarray,
     values: np.ndarray,

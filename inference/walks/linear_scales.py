@@ -4,6 +4,7 @@ import numpy as np
 
 from ...models.compiled import inlined, inner
 from ..random import uniform
+from .densities import Records
 from .linear_rows import SHRINKS, larger, smaller
 from .linear_state import CEILING, FLOOR, Chain, N, bounds, density, likelihood, shrink
 
@@ -60,7 +61,7 @@ def scale(chain: Chain, i: int, row: int, column: int) -> None:
 
 
 @inlined
-def _power(terms: np.ndarray, k: int, i: int, row: int, column: int) -> int:
+def _power(terms: Records, k: int, i: int, row: int, column: int) -> int:
     term = terms[k]
     return (term.weight != 0) * (row * (term.row == i) + column * (term.column == i))
 

@@ -13,7 +13,7 @@ from ...models.compiled import inlined, inner, kernel
 from ...models.linalg import invert, padded
 from ..families import FLAT
 from ..prior import Prior
-from .densities import DENSITY, densities, density_at, misfit
+from .densities import DENSITY, Records, densities, density_at, misfit
 
 TERM = np.dtype(
     [
@@ -50,10 +50,10 @@ N, FLOOR, CEILING, LOG_MEAN, PRECISION, LINE, CHANGE, SPARE = range(8)
 class Chain(NamedTuple):
     """`inverse` is that of A, and `vectors` has the rows named above."""
 
-    terms: np.ndarray
-    species: np.ndarray
+    terms: Records
+    species: Records
     near: np.ndarray
-    jumps: np.ndarray
+    jumps: Records
     tables: np.ndarray
     inverse: np.ndarray
     vectors: np.ndarray
@@ -138,7 +138,7 @@ def _terms(prior: Prior) -> tuple[np.ndarray, np.ndarray]:
     return terms, tables
 
 
-def _jumps(terms: np.ndarray, prior: Prior) -> np.ndarray:
+def _jumps(terms: Records, prior: Prior) -> np.ndarray:
     tied = (terms["lower"] < terms["upper"]) & ~terms["loose"]
     listed = [([k, terms["child"][k], -1, -1], 0.0, False) for k in np.flatnonzero(tied)]
     for coin, chance in enumerate(prior.chances, len(prior.terms)):
@@ -148,7 +148,7 @@ def _jumps(terms: np.ndarray, prior: Prior) -> np.ndarray:
 
 
 @inlined
-def bounds(terms: np.ndarray, k: int) -> tuple[float, float]:
+def bounds(terms: Records, k: int) -> tuple[float, float]:
     """The sizes that a loose term can take while all others keep theirs."""
     term = terms[k]
     low, high = term.lower, term.upper
@@ -161,7 +161,7 @@ def bounds(terms: np.ndarray, k: int) -> tuple[float, float]:
 
 
 @inner
-def density(terms: np.ndarray, tables: np.ndarray, k: int, size: float) -> float:
+def density(terms: Records, tables: np.ndarray, k: int, size: float) -> float:
     """The log density of a loose term's size, inside its `bounds`."""
     term = terms[k]
     total = density_at(term, tables, size / terms[term.parent].size if term.parent >= 0 else size)
@@ -177,7 +177,7 @@ def likelihood(vectors: np.ndarray, j: int, abundance: float) -> float:
 
 
 @inner
-def load(terms: np.ndarray, values: np.ndarray) -> None:
+def load(terms: Records, values: np.ndarray) -> None:
     for k in range(terms.size):
         term = terms[k]
         term.size = values[term.place]
@@ -187,7 +187,7 @@ def load(terms: np.ndarray, values: np.ndarray) -> None:
 
 
 @inner
-def unload(terms: np.ndarray, values: np.ndarray) -> None:
+def unload(terms: Records, values: np.ndarray) -> None:
     for k in range(terms.size):
         term = terms[k]
         if term.lower < term.upper:
@@ -198,7 +198,7 @@ def unload(terms: np.ndarray, values: np.ndarray) -> None:
 
 
 @kernel
-def refresh(terms: np.ndarray, inverse: np.ndarray, vectors: np.ndarray) -> None:
+def refresh(terms: Records, inverse: np.ndarray, vectors: np.ndarray) -> None:
     """Work the inverse and the equilibrium out afresh, as updates gather rounding error."""
     count = len(inverse)
     matrix = padded(count, count)

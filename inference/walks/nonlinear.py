@@ -19,7 +19,7 @@ from ...models.stability import decays_faster
 from ..prior import Prior, Recipe, add_terms
 from ..random import kernel_stream, nudge, stream, uniform
 from .base import Limits, Pace, Trace, Walk
-from .densities import densities, density_at, misfit, stir, stir_some
+from .densities import Records, densities, density_at, misfit, stir, stir_some
 
 _MOVES = 4  # that look at the prior alone, for each determinant
 
@@ -30,7 +30,7 @@ class Setting(NamedTuple):
     equations: Equations
     limits: Limits
     recipe: Recipe
-    records: np.ndarray
+    records: Records
     tables: np.ndarray
     free: np.ndarray
     rates: np.ndarray
@@ -176,7 +176,7 @@ def _block(
             _copy(trial, proposal)
             choice = int((others.size + 2 * count) * uniform(random))
             if choice < others.size:
-                k = others[choice]
+                k: int = others[choice]
                 proposal[k] = stir(setting.records[k], setting.tables, proposal[k], random)
             else:
                 proposal[-1 - (choice - others.size) // 2] *= np.exp(3 * nudge(random))
@@ -201,12 +201,13 @@ def _solve_rates(setting: Setting, state: np.ndarray) -> float:
     n = state[state.size - rates.size :]
     add_terms(setting.recipe, state, theta)
     change(setting.equations, theta, n, flows[0], setting.work)
-    for k in rates:
-        theta[k] += setting.records[k].spread
+    for place in rates:
+        theta[place] += setting.records[place].spread
     change(setting.equations, theta, n, flows[1], setting.work)
     total = _fit(setting.limits, n)
     for i in range(rates.size):
-        k, record = rates[i], setting.records[rates[i]]
+        k: int = rates[i]
+        record = setting.records[k]
         flows[1, i] = (flows[1, i] - flows[0, i]) / record.spread
         theta[k] = state[k] = state[k] - flows[0, i] / flows[1, i]
         if not record.lower < state[k] < record.upper:

@@ -68,7 +68,7 @@ def _show_equilibria(result: "DataTree") -> None:
     import numpy as np
     import pandas as pd
 
-    equilibrium = result["posterior"]["equilibrium"]
+    equilibrium = result["posterior"].to_dataset()["equilibrium"]
     if equilibrium.size:
         species = equilibrium["species"].values
         middle = np.quantile(equilibrium.values[..., :_SHOWN], [0.05, 0.5, 0.95], axis=(0, 1))

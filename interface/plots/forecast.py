@@ -28,10 +28,10 @@ def _picked(names: str | Sequence[str] | None, known: list[str], kind: str) -> l
 
 def _most_affected(forecast: DataTree, species: str | Sequence[str] | None) -> list[str]:
     """The species asked for; or all, in the web's order, less those that change least."""
-    known = forecast["bands"]["species"].values.tolist()
+    known = np.asarray(forecast["bands"]["species"]).tolist()
     if species is not None or len(known) <= _MOST_SPECIES:
         return _picked(species, known, "species")
-    middles = forecast["bands"]["relative"].sel(quantile=0.5).values
+    middles = np.asarray(forecast["bands"]["relative"].sel(quantile=0.5))
     moved = np.nan_to_num(abs(np.log(middles.clip(1e-9))), nan=np.inf).mean(axis=(0, 1))
     return [known[i] for i in np.sort(np.argsort(-moved, kind="stable")[:_MOST_SPECIES])]
 
@@ -127,8 +127,8 @@ def plot_chances(
         "added_extinction": "Extinction that doing nothing avoids",
     }
     outcomes = [outcomes] if isinstance(outcomes, str) else outcomes
-    actions = forecast["bands"]["action"].values.tolist()
-    diverged = table["diverged"].groupby(level="action").first()
+    actions = np.asarray(forecast["bands"]["action"]).tolist()
+    diverged = table["diverged"].groupby(level="action").first().to_dict()
     size = (max(7.5, 2 + 0.42 * len(actions) * len(outcomes)), 2 + 0.26 * len(names))
     figure, grid = style.figure(1, len(outcomes), size=size, sharey=True, squeeze=False)
     for axes, outcome in zip(grid.flat, outcomes, strict=True):
