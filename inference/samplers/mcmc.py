@@ -46,7 +46,7 @@ class Mcmc(Walker):
             "tick": 0,
             "reach": 1.0,
             "again": [],
-            "spacing": 0.3,  # steps between records
+            "spacing": 0.3,  # between records, in blocks of the tuned reach
             "step_cost": 0.0,
             "warm": False,
             "records": [],
@@ -73,22 +73,26 @@ class Mcmc(Walker):
     def _recorded(self) -> int:
         return sum(part.shape[1] for part in self.state["records"])
 
-    @property
-    def _chances(self) -> int:
-        """Roaming through unstable sets mixes best, if the way back is not too long."""
+    def _stride(self, spacing: float) -> tuple[Pace, int]:
+        """The pace, and the steps, that put records `spacing` tuned blocks apart."""
         scouts = [scout for scout in self.populations("scouts") if not scout.failure]
         stable = np.exp(np.mean([scout.log_stable for scout in scouts]))
-        return int(200 + 20 / stable) if stable > _RAREST_STABLE else 4
+        steps, chances = ceil(spacing), 4
+        if stable > _RAREST_STABLE:
+            # Roaming through unstable sets mixes best. It never fails, so blocks can be long.
+            chances, walk = int(200 + 20 / stable), walk_for(self.study, Target.of(self.study))
+            if walk.exact_moves and not walk.corrected:
+                steps = min(steps, round(1 + 3 * (1 - stable)))
+        reach = self.state["reach"] * spacing / steps
+        return Pace(reach, chances, tuple(self.state["again"])), steps
 
     def _walk(self) -> None:
         run, state = self.run, self.state
         tuning = state["tick"] < _TUNING_ROUNDS
-        spacing, due = state["spacing"], state["review_at"] - self._recorded
-        count = int(ROUND_MICROSECONDS / (state["step_cost"] * ceil(spacing))) if not tuning else 1
-        count, steps = min(max(count, 1), due), 8 if tuning else ceil(spacing)
-        # With few steps between records, shorter blocks make up the fraction.
-        reach = state["reach"] * (1 if tuning else spacing / steps)
-        pace = Pace(reach, self._chances, tuple(state["again"]))
+        spacing, due = 1.0 if tuning else state["spacing"], state["review_at"] - self._recorded
+        pace, steps = self._stride(spacing)
+        count = 4 if tuning else int(ROUND_MICROSECONDS / (state["step_cost"] * spacing))
+        count = min(max(count, 1), due)
         tasks = (
             (self.study, run.seed, (_STREAM, chain, state["tick"]), head, pace, count, steps)
             for chain, head in enumerate(state["heads"])
@@ -97,7 +101,7 @@ class Mcmc(Walker):
             np.array, zip(*run.pool.map(walk_chain, tasks), strict=True)
         )
         changes = {"heads": heads, "tick": state["tick"] + 1}
-        changes["step_cost"] = 0.5 + float(cost.mean()) / (count * steps)
+        changes["step_cost"] = 0.5 + float(cost.mean()) / (count * spacing)
         if not tuning:
             changes["records"] = [*state["records"], records]
         if not state["warm"] and (tuning or count * steps >= 8):
@@ -107,7 +111,7 @@ class Mcmc(Walker):
         if state["warm"]:
             run.progress.update("Sampling", self._recorded / self.judged_draws)
         else:
-            run.progress.update("Warming up", None, f"{spacing:.0f} steps between members so far")
+            run.progress.update("Warming up", None, f"{spacing:.0f} blocks between members so far")
 
     def _review(self) -> None:
         state, wanted = self.state, self.judged_draws
