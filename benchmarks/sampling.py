@@ -43,13 +43,14 @@ def command(name: str, output: Path, members: int, *options: object) -> tuple[ob
 
 def member_cost(name: str, output: Path, start_up: float) -> float:
     """The whole command's CPU time, less start-up, over ArviZ's smallest bulk ESS, in solves."""
-    members = WEBS[name][1]
+    members, species = WEBS[name][1], len(read_web(path_of(name)).species)
+    before = solve_seconds(species)  # and after, as a shared machine's speed drifts
     usage = measure(*command(name, output, members, "--cores", 1))
-    result = load_result(output)
+    solve, result = (before + solve_seconds(species)) / 2, load_result(output)
     if usage.status:
         return np.inf
     ess = min(members, summarise(result)["ess_bulk"].min())
-    return (usage.cpu - start_up) / ess / solve_seconds(result["posterior"].sizes["species"])
+    return (usage.cpu - start_up) / ess / solve
 
 
 def numpy_rejection(name: str) -> float:

@@ -1,15 +1,20 @@
-"""A sampler's state on disk, so that a killed run resumes. Nothing is pickled."""
+"""A sampler's state on disk, so that a killed run resumes. Nothing is unpickled."""
 
 import hashlib
+import inspect
 import json
 import os
 import time
+from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..data.files import atomic
+from ..data.files import atomic, check_writable
+from ..models.compiled import fingerprint
+from ..models.errors import InputError
 from .members import Members
 from .progress import log
 from .random import stream
@@ -27,58 +32,78 @@ class Checkpoint:
         self._path = Path(path) if path else None
         self._study, self._request = study, request
         self._due = time.monotonic() + _SECONDS
-        self._ours = False
+        self._written = False
 
+    @cached_property
     def _key(self) -> str:
-        """Python objects have no record, so what they do to some draws stands in for them."""
+        """Python objects have no record, so their code, data and effects stand in for them."""
         study = self._study
-        record = json.dumps([study.to_record(), self._request])
-        digest = hashlib.sha256(record.encode())
-        if study.python_objects:
+        digest = hashlib.sha256(json.dumps([study.to_record(), self._request]).encode())
+        if study.has_python_objects:
             theta = study.prior.theta(study.prior.draw(stream(0), 64))
-            members = Members.of(study.system, theta)
-            digest.update(theta.tobytes() + members.equilibrium.tobytes())
-            digest.update(study.python_objects.encode())
+            digest.update(theta.tobytes() + Members.of(study.system, theta).equilibrium.tobytes())
+            for check in filter(callable, study.require.values()):
+                digest.update(fingerprint(check).encode() + _held_by(check))
         return digest.hexdigest()
 
     def load(self, seed: int | None) -> tuple[int, dict[str, Any]] | None:
-        """The seed and state of an unfinished run of this very request, if there is one."""
-        if not (self._path and self._path.is_file()):
+        """The seed and state of an earlier run of this very request, if there is one."""
+        if not self._path:
+            return None
+        check_writable(self._path)
+        key = self._key  # now, before a user's function has been called
+        if not self._path.is_file():
             return None
         try:
             with np.load(self._path, allow_pickle=False) as stored:
                 header = json.loads(stored["header"].tobytes())
                 if header["format_version"] > FORMAT_VERSION:
-                    log.info(f"Ignoring {self._path}: a newer ecosieve wrote it.")
-                    return None
-                if header["key"] != self._key() or seed not in (None, header["seed"]):
-                    log.info(f"Ignoring {self._path}: it belongs to another study or request.")
-                    return None
-                found = header["seed"], _restore(header["state"], stored)
+                    fault = "a newer ecosieve wrote it"
+                elif header["key"] != key or seed not in (None, header["seed"]):
+                    fault = "it belongs to another study or request"
+                else:
+                    state, self._written = _restore(header["state"], stored), True
+                    log.info(f"Resuming from {self._path}.")
+                    return header["seed"], state
         except MemoryError:
             raise
         except Exception:
-            log.info(f"Ignoring {self._path}: it is damaged.")
-            return None
-        log.info(f"Resuming from {self._path}.")
-        self._ours = True
-        return found
+            fault = "it is damaged"
+        aside = self._path.replace(f"{self._path}.old")
+        log.warning(f"Not resuming from {self._path}, as {fault}. It is now {aside}.")
+        return None
 
     def save(self, seed: int, state: dict[str, Any], *, now: bool = False) -> None:
         began = time.monotonic()
         if not self._path or (began < self._due and not now):
             return
         arrays: dict[str, Any] = {}
-        header = {"format_version": FORMAT_VERSION, "key": self._key(), "seed": seed}
+        header = {"format_version": FORMAT_VERSION, "key": self._key, "seed": seed}
         text = json.dumps({**header, "state": _extract(state, arrays)})
-        with atomic(self._path) as temporary, temporary.open("wb") as file:
-            np.savez(file, header=np.frombuffer(text.encode(), np.uint8), **arrays)
-        self._ours = True
+        try:
+            with atomic(self._path) as temporary, temporary.open("wb") as file:
+                np.savez(file, header=np.frombuffer(text.encode(), np.uint8), **arrays)
+        except InputError as error:
+            log.warning(f"{error} The run goes on without checkpoints.")
+            self._path = None
+        self._written = True
         self._due = began + max(_SECONDS, (time.monotonic() - began) / _OVERHEAD)
 
-    def discard(self) -> None:
-        if self._path and self._ours:
-            self._path.unlink(missing_ok=True)
+    def finish(self, seed: int, state: dict[str, Any]) -> None:
+        """A run that was long enough for a checkpoint keeps its end, until the result is safe."""
+        if self._written:
+            self.save(seed, state, now=True)
+
+
+def _held_by(check: Any) -> bytes:
+    """The values that a function refers to, such as a dictionary of limits. Only ever hashed."""
+    import cloudpickle
+
+    with suppress(Exception):
+        held = inspect.getclosurevars(check) if inspect.isfunction(check) else None
+        values = [*held.nonlocals.values(), *held.globals.values()] if held else [check]
+        return cloudpickle.dumps([v for v in values if not (held and callable(v))])
+    return b""
 
 
 def _extract(value: Any, arrays: dict[str, np.ndarray]) -> Any:

@@ -31,7 +31,7 @@ def sieve(draws: Any, study: Study, *, group: str | None = None) -> xr.DataTree:
         An ordinary result. Its `posterior` holds the accepted draws alone, with your other
         variables; its `prior` holds unfiltered ones, flagged.
     """
-    given, group = _group(draws, group)
+    given, group, forward = _groups(draws, group)
     system, (chains, length) = study.system, (given.sizes["chain"], given.sizes["draw"])
     members = Members.of(system, _theta(given, study))
     rows, _ = winnow(members, study.requirements)
@@ -45,10 +45,15 @@ def sieve(draws: Any, study: Study, *, group: str | None = None) -> xr.DataTree:
         both = np.hstack([ensemble.theta, ensemble.equilibrium]).reshape(chains, each, -1)
         names = np.array([*system.names, *(f"equilibrium[{name}]" for name in system.web.species)])
         columns = np.flatnonzero(np.ptp(both, axis=(0, 1)) > 0)
-        if problem := assess(both, names[columns].tolist(), columns).problem:
+        if each > 1 and not columns.size and study.prior.varies.any():
+            warnings.append("Not converged: the draws never moved.")
+        elif problem := assess(both, names[columns].tolist(), columns).problem:
             warnings.append(f"Not converged: {problem}")
     for warning in warnings:
         log.warning(warning)
+    notes = [f"Kept {len(ensemble):,} of {len(members):,} draws from your own model."]
+    if forward is None:
+        notes.append("Your draws have no prior group, so the study's own prior stands in.")
     result = build_result(
         study,
         ensemble,
@@ -56,27 +61,36 @@ def sieve(draws: Any, study: Study, *, group: str | None = None) -> xr.DataTree:
         method="sieve",
         seed=0,
         converged=not warnings,
-        log10_acceptance=log10(rows.size / len(members)) if rows.size else nan,
-        notes=[f"Kept {len(ensemble):,} of {len(members):,} draws from your own model."],
+        log10_acceptance=log10(rows.size / len(members))
+        if rows.size and group != "posterior"
+        else nan,
+        notes=notes,
         warnings=warnings,
     )
     result.attrs["study"] = json.dumps(study.to_record() | {"priors": {PYTHON: "a PyMC model"}})
-    first = min(length, PRIOR_DRAWS)
-    result["prior"] = _with_others(flagged(study, members[:first]), given, np.arange(first)[None])
+    if forward is not None:
+        first = forward.isel(chain=[0], draw=slice(PRIOR_DRAWS))
+        unfiltered = flagged(study, Members.of(system, _theta(first, study)))
+        result["prior"] = _with_others(unfiltered, first, np.arange(first.sizes["draw"])[None])
     result["posterior"] = _with_others(result["posterior"].to_dataset(), given, kept)
     return result
 
 
-def _group(draws: Any, group: str | None) -> tuple[xr.Dataset, str | None]:
-    if not isinstance(draws, xr.Dataset):
-        groups = {name: draws[name] for name in ("posterior", "prior") if name in draws}
-        if groups:
-            group = group or next(iter(groups))
-            draws = choose("group", group, groups)
+def _groups(draws: Any, group: str | None) -> tuple[xr.Dataset, str | None, xr.Dataset | None]:
+    """The draws to filter, their group's name, and the draws from the prior, if there are any."""
+    names = () if isinstance(draws, xr.Dataset) else ("posterior", "prior")
+    groups = {name: _dataset(draws[name]) for name in names if name in draws}
+    if not groups:
+        return _dataset(draws), group, None if group == "posterior" else _dataset(draws)
+    group = group or next(iter(groups))
+    return choose("group", group, groups), group, groups.get("prior")
+
+
+def _dataset(draws: Any) -> xr.Dataset:
     draws = draws.to_dataset() if isinstance(draws, xr.DataTree) else draws
     if not (isinstance(draws, xr.Dataset) and {"chain", "draw"} <= set(draws.dims)):
         raise InputError("sieve takes what pm.sample_prior_predictive or pm.sample returned.")
-    return draws, group
+    return draws
 
 
 def _theta(given: xr.Dataset, study: Study) -> np.ndarray:

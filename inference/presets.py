@@ -143,6 +143,7 @@ def trophic(terms: Terms) -> None:
     table, start = terms.tables["interaction"], system.slices["interaction"].start
     link_at = {link[:2]: k for k, link in enumerate(web.links)}
     taken: set[int] = set()
+    efficiency, used = terms.tables["efficiency"], set()
 
     def put(k: int, term: Term) -> int:
         """The first term on a link replaces its classic one; a second meal adds another."""
@@ -167,8 +168,16 @@ def trophic(terms: Terms) -> None:
             )
             parent = put(loss, Term(name, size, start + loss, -1.0))
         if not table.names(gain):
-            share = terms.tables["efficiency"].prior(gain, _EFFICIENCY.default)
+            # Either link names the meal, unless the two species eat each other.
+            by_loss = web.links[loss].sign and not efficiency.names(gain)
+            used.add(key := loss if by_loss else gain)
+            share = efficiency.prior(key, _EFFICIENCY.default)
             put(gain, Term(f"efficiency[{web.labels[gain]}]", share, start + gain, parent=parent))
+    for k, label in enumerate(web.labels):
+        if efficiency.names(k) and k not in used:
+            raise InputError(
+                f"[priors.efficiency] {label}: is no meal, or its gain is set twice. Remove it."
+            )
 
 
 PRESETS: dict[str, Callable[[Terms], None]] = {"classic": classic, "trophic": trophic}

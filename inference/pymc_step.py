@@ -68,6 +68,9 @@ class EnsembleStep(BlockedStep):
     def var_names(self, _: Any) -> None:
         pass
 
+    def reset_tuning(self) -> None:
+        self._pace = Pace(chances=4)
+
     @staticmethod
     def competence(var: Any, has_grad: bool) -> Any:
         return Competence.IDEAL if hasattr(var.tag, _MARK) else Competence.INCOMPATIBLE

@@ -8,13 +8,14 @@ import numpy as np
 from xarray import DataTree
 
 from ..data.memory import check_memory
+from ..data.results import notes_of
 from ..models.errors import InputError, choose
 from .checkpoint import Checkpoint
 from .members import Members
 from .parallel import Pool
-from .progress import Progress
+from .progress import Progress, log
 from .random import chosen_seed
-from .requirement import Decays
+from .requirement import Custom, Decays, Feasible, Within
 from .result import PRIOR_DRAWS, build_result
 from .samplers import SAMPLERS
 from .samplers.base import Run, Sampler
@@ -44,6 +45,7 @@ def sample(
         cores: how many to use; by default all. `scheduler` names a Dask cluster instead.
         max_seconds: stop then, and return what exists. So does Ctrl-C.
         checkpoint: a file that keeps the progress of a long run, from which the same call resumes.
+            Delete it once you have saved the result.
 
     Returns:
         An ArviZ result. If it cannot be trusted, its attribute `converged` is 0, `warnings` says
@@ -59,8 +61,8 @@ def sample(
         sampler = kind(Run(study, int(chains), draws, seed, pool, progress), state)
         stopped = _drive(sampler, kept, deadline)
         result = _result(sampler, stopped)
-    if not stopped:
-        kept.discard()
+    for warning in notes_of(result, "warnings"):
+        log.warning(warning, extra={"in_result": True})
     return result
 
 
@@ -93,6 +95,8 @@ def _drive(sampler: Sampler, checkpoint: Checkpoint, deadline: float) -> str:
         stopped = "it was interrupted"
     if stopped:
         checkpoint.save(seed, sampler.state, now=True)
+    else:
+        checkpoint.finish(seed, sampler.state)
     return stopped
 
 
@@ -103,7 +107,7 @@ def _result(sampler: Sampler, stopped: str) -> DataTree:
     if stopped:
         warnings.insert(0, f"Unfinished: {stopped}, with {len(members):,} members so far.")
     if wrong := _wrong(run.study, members):
-        warnings.append(f"{wrong:,} members fail a requirement when checked again by LAPACK.")
+        warnings.append(f"{wrong:,} members fail a requirement when checked again.")
     convergence = outcome.convergence
     if convergence and convergence.problem:
         warnings.append(f"Not converged: {convergence.problem}")
@@ -145,6 +149,6 @@ def _solve(study: Study, theta: np.ndarray) -> tuple[np.ndarray, ...]:
 def _wrong(study: Study, members: Members) -> int:
     right = np.ones(len(members), bool)
     for requirement in study.requirements:
-        if len(members) and (isinstance(requirement, Decays) or not requirement.cost(1)):
+        if len(members) and isinstance(requirement, Feasible | Within | Decays | Custom):
             right &= requirement.shortfall(members) < 0
     return int((~right).sum())

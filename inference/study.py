@@ -9,7 +9,6 @@ import numpy as np
 
 from ..data.model_files import has_own_file, read_model_file
 from ..data.webs import read_web
-from ..models.compiled import fingerprint
 from ..models.dynamics import MODELS
 from ..models.dynamics import model as built_in
 from ..models.errors import InputError, choose, located
@@ -105,11 +104,9 @@ class Study:
         return (*self.web.notes, *(self.data.remarks(self) if self.data else ()), *remarks(self))
 
     @property
-    def python_objects(self) -> str:
-        """A fingerprint of the user's own requirements; empty if the record says everything."""
-        if f'"{PYTHON}":' not in json.dumps(self.to_record()):
-            return ""
-        return " ".join(["python", *(fingerprint(check) for check in self.require.values())])
+    def has_python_objects(self) -> bool:
+        """Whether some part is a user's own object, which its record cannot hold."""
+        return f'"{PYTHON}":' in json.dumps(self.to_record())
 
     def replace(self, **changes: Any) -> "Study":
         """The same study with some of the constructor's arguments changed."""

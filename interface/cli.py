@@ -49,7 +49,8 @@ def _root(
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        note(record.getMessage())
+        if not hasattr(record, "in_result"):  # commands print those last
+            note(record.getMessage())
 
 
 def main() -> None:

@@ -203,6 +203,8 @@ class _Again:
         members = min(max(len(ensemble.rows), 200), 4000 if len(study.web.species) <= 40 else 1000)
         log.info(f"Sampling {members:,} members {how}.")
         result = sample(study, members, seed=seed, **self.options)
+        if not (result.attrs["finished"] or self.options.get("max_seconds")):
+            raise KeyboardInterrupt  # which `sample` took as meant for itself alone
         other = Ensemble(result, study)
         if result.attrs["converged"] and other.comparable:
             return other

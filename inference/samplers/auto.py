@@ -8,7 +8,7 @@ from ..walks import walk_for
 from ..walks.base import Target
 from .base import Outcome, Sampler, State
 from .mcmc import Mcmc
-from .rejection import Rejection, batch_size, draw_batch, draw_cost
+from .rejection import LIMIT_MICROSECONDS, Rejection, batch_size, draw_batch, draw_cost
 from .smc import Smc
 
 _KINDS: dict[str, type[Sampler]] = {"rejection": Rejection, "mcmc": Mcmc, "smc": Smc}
@@ -54,7 +54,7 @@ class Auto(Sampler):
         )
         if not walk.exact_moves:
             walking = _SWEEPS_A_MEMBER * study.prior.free.sum() * (draw_cost(study) + 1)
-        break_even = walking / draw_cost(study)
+        break_even = min(walking, LIMIT_MICROSECONDS / (4 * self.run.members)) / draw_cost(study)
         draws = min(_PILOT_HITS * break_even, _PILOT_MICROSECONDS / draw_cost(study))
         batches = range(ceil(draws / batch_size(study)))
         tasks = ((study, self.run.seed, _PILOT_STREAM, k) for k in batches)

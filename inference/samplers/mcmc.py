@@ -147,7 +147,7 @@ class Mcmc(Walker):
             widening = min(max(widening, 1.5), 3)
             changes = {"records": []}
 
-        stuck = _stuck(records, int(columns[rhat.argmax()]), rhat.max()) or not ess.all()
+        stuck = _stuck(records, int(columns[ess.argmin()]), ess.min()) or not ess.all()
         spacing = max(0.25, self.state["spacing"] * (min(widening, 2) if stuck else widening))
         strikes = self.state["strikes"] + 1 if stuck else 0
         too_dear = (
@@ -191,9 +191,9 @@ class Mcmc(Walker):
         return Outcome("mcmc", theta, verdict, notes=notes)
 
 
-def _stuck(records: np.ndarray, column: int, rhat: float) -> bool:
-    """Whether the chains disagree on a quantity although each, alone, mixes well on it."""
-    if rhat < 1.3:
-        return False
-    alone = [screen(chain[None], np.array([column]))[0, 0] for chain in records]
-    return bool(np.median(alone) > 0.25 * records.shape[1])
+def _stuck(records: np.ndarray, column: int, ess: float) -> bool:
+    """Whether the chains disagree on a quantity although each, alone, has settled on it."""
+    length = records.shape[1]
+    alone = np.array([screen(chain[None], np.array([column]))[0, 0] for chain in records])
+    alone[alone == 0] = length
+    return bool(alone.min() > 0.15 * length and ess < 0.15 * alone.sum())

@@ -18,7 +18,7 @@ _STREAM = 1
 _CHUNK = 2**16  # values drawn at a time, which stay in the processor's cache
 _BATCH_MICROSECONDS = 1e4
 _PATIENCE_MICROSECONDS = 2e7  # of work before a hopeless run may be given up
-_LIMIT_MICROSECONDS = 4e9
+LIMIT_MICROSECONDS = 4e9
 
 
 class Batch(NamedTuple):
@@ -87,7 +87,7 @@ class Rejection(Sampler):
         spent = self.state["drawn"] * draw_cost(self.study)
         hoped = spent * self.run.members / (self.state["accepted"] + 3)
         nothing_yet = not self.state["accepted"]
-        return spent > _PATIENCE_MICROSECONDS and (nothing_yet or hoped > _LIMIT_MICROSECONDS)
+        return spent > _PATIENCE_MICROSECONDS and (nothing_yet or hoped > LIMIT_MICROSECONDS)
 
     def outcome(self) -> Outcome:
         run, state = self.run, self.state
@@ -109,6 +109,6 @@ class Rejection(Sampler):
             examples = self.study.prior.draw(stream(run.seed, _STREAM), 4 * batch_size(self.study))
             warnings.append(
                 f"Rejection accepted {accepted:,} of {drawn:,} draws, and gave up. "
-                f"{blame(self.study, examples)} Try the method auto, or wider priors."
+                f"{blame(self.study, examples)} Try the method mcmc, or wider priors."
             )
         return Outcome("rejection", theta, None, share, error, tuple(notes), tuple(warnings))

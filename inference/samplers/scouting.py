@@ -97,9 +97,9 @@ def _first_scout(study: Study, chain: int) -> Population:
 
 
 def _again(scout: Population) -> Population:
-    """After a failure, a larger population, if that is affordable."""
+    """After a failure, a larger population, if that is affordable. One chain tries the largest."""
     *path, attempt = scout.path
-    if scout.failure and attempt + 1 < len(_SCOUTS):
+    if scout.failure and attempt + 1 < len(_SCOUTS) - bool(path[-1]):
         growth = _SCOUTS[attempt + 1] / scout.size
         if growth * scout.spent < _DEAREST_MICROSECONDS * (1 if attempt else 5):
             return Population([*path, attempt + 1], _SCOUTS[attempt + 1], True)

@@ -47,6 +47,7 @@ def sample(
     study = read_study(source, model=model, priors=priors, **reading)
     for line in study.notes:
         note(line)
+    checkpoint = output.with_name(f"{output.name}.checkpoint")
     result = sampling.sample(
         study,
         members,
@@ -56,9 +57,11 @@ def sample(
         cores=cores,
         scheduler=scheduler,
         max_seconds=max_seconds,
-        checkpoint=f"{output}.checkpoint",
+        checkpoint=checkpoint,
     )
     save(result, output)
+    if result.attrs["finished"]:
+        checkpoint.unlink(missing_ok=True)
     say(headline(result))
     _show_equilibria(result)
     warn_of(result)

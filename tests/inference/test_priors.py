@@ -75,6 +75,12 @@ def test_trophic_consumers_starve_and_gain_a_share_of_the_loss():
         assert stats.kstest(each, "uniform").pvalue > 1e-3
 
 
+@pytest.mark.parametrize("link", ["S1 on S2", "S2 on S1"])
+def test_either_link_names_a_meal_s_efficiency(link):
+    values = drawn({"preset": "trophic", "efficiency": {link: 0.1}})
+    assert values["interaction[S1 on S2]"] == pytest.approx(-0.1 * values["interaction[S2 on S1]"])
+
+
 @pytest.mark.parametrize(
     ("priors", "message"),
     [
@@ -89,6 +95,7 @@ def test_trophic_consumers_starve_and_gain_a_share_of_the_loss():
         ({"interaction": {"S2 on S1": "Normal(0.5, 0.1)"}}, "TruncatedNormal"),
         ({"interaction": {"S4 on S1": 1}}, "unknown link"),
         ({"efficiency": 0.1}, "trophic"),
+        ({"preset": "trophic", "efficiency": {"S1 on S1": 0.1}}, "is no meal"),
     ],
 )
 def test_a_bad_prior_is_refused_with_the_fix(priors, message):

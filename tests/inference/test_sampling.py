@@ -90,7 +90,7 @@ def test_a_study_with_nothing_free(method):
             {"require": {"equilibrium": {"S1": [50, 60]}}, "priors": {"interaction": {"self": 1}}},
             "S1",
         ),
-        ({"require": {"never": lambda member: False}}, "'never'"),
+        pytest.param({"require": {"never": lambda _: False}}, "'never'", marks=pytest.mark.slow),
     ],
 )
 def test_an_impossible_study_ends_and_says_why(method, changes, blamed):
@@ -100,6 +100,7 @@ def test_an_impossible_study_ends_and_says_why(method, changes, blamed):
     assert blamed in result.attrs["warnings"]
 
 
+@pytest.mark.slow
 def test_separate_parts_are_noticed_and_then_weighed():
     """Two far corners of the growth rates, one of which has three times the other's volume."""
 
@@ -156,16 +157,24 @@ def test_an_interrupted_run_resumes_to_the_same_members(method, tmp_path, monkey
     while not result.attrs["finished"]:
         result = sample(study, 4000, method=method, checkpoint=path)
     assert np.array_equal(table(result), table(whole))
-    assert not path.exists()
 
 
-def test_another_study_s_checkpoint_is_never_used(tmp_path, caplog):
+def test_another_study_s_checkpoint_is_never_used(tmp_path):
     path = tmp_path / "run.checkpoint"
     assert not sample(ISLAND, 400, seed=1, max_seconds=1e-9, checkpoint=path).attrs["finished"]
     other = ISLAND.replace(priors={"growth": "Uniform(0, 4)"})
-    with caplog.at_level("INFO", "ecosieve"):
-        result = sample(other, 400, seed=1, checkpoint=path)
+    result = sample(other, 400, seed=1, checkpoint=path)
+    assert path.with_suffix(".checkpoint.old").exists()
     assert np.array_equal(table(result), table(sample(other, 400, seed=1)))
+
+
+def test_a_checkpoint_knows_what_a_requirement_refers_to(tmp_path):
+    limits, path = {"S1": 1.0}, tmp_path / "run.checkpoint"
+    study = Study(CHAIN, require=lambda member: member.growth["S1"] > limits["S1"])
+    sample(study, 400, seed=1, max_seconds=1e-9, checkpoint=path)
+    limits["S1"] = 0.5
+    sample(study, 400, seed=1, checkpoint=path)
+    assert path.with_suffix(".checkpoint.old").exists()
 
 
 @pytest.mark.parametrize(
@@ -184,6 +193,7 @@ def test_a_bad_request_is_refused_before_any_work(options, message, monkeypatch)
         sample(ISLAND, **options)
 
 
+@pytest.mark.slow
 def test_phillip_island_by_both_walks(public_data):
     study = Study(read_web(public_data / "webs/signed/phillip_island.csv"))
     chains, tempered = (sample(study, 1000, method=method, seed=1) for method in ("mcmc", "smc"))
