@@ -34,8 +34,9 @@ def save_result(result: "DataTree", path: str | os.PathLike[str]) -> None:
     # HDF5 crashes the process if a write of its own fails, so it only ever writes to memory.
     content = io.BytesIO()
     result.to_netcdf(content, engine="h5netcdf")  # pyright: ignore
-    with atomic(path) as temporary:
-        temporary.write_bytes(content.getbuffer())
+    # A view that outlives a failed write crashes Python 3.12 as it exits.
+    with atomic(path) as temporary, content.getbuffer() as view:
+        temporary.write_bytes(view)
 
 
 def keep_result(result: "DataTree", path: str | os.PathLike[str]) -> str | os.PathLike[str]:

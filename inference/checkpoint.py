@@ -94,6 +94,10 @@ class Checkpoint:
         if self._written:
             self.save(seed, state, now=True)
 
+    def discard(self) -> None:
+        if self._path:
+            self._path.unlink(missing_ok=True)
+
 
 def _held_by(check: Any) -> bytes:
     """The values that a function refers to, such as a dictionary of limits. Only ever hashed."""

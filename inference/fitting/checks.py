@@ -46,9 +46,11 @@ def left_at_prior(names: Sequence[str], prior: np.ndarray, posterior: np.ndarray
     """A note on the parameters, in columns, whose posterior has the prior's place and width."""
     if len(posterior) < 20:
         return
-    before, after = (np.quantile(draws, [0.1, 0.5, 0.9], axis=0) for draws in (prior, posterior))
-    width = before[2] - before[0]
-    same = (width > 0) & (abs(after - before).max(axis=0) < 0.15 * width)
+    # By shares below the prior's quantiles, whose noise is the same for a prior of any shape.
+    shares = np.linspace(0.1, 0.9, 5)
+    cuts = np.quantile(prior, shares, axis=0)
+    gap = abs((posterior[:, None] < cuts).mean(axis=0) - shares[:, None]).max(axis=0)
+    same = (cuts[-1] > cuts[0]) & (gap < min(0.05 + 1.5 / np.sqrt(len(posterior)), 0.2))
     if same.any():
         which = listed(np.array(names)[same], 12)
         yield f"The data left {same.sum()} of {len(names)} parameters at their prior: {which}."

@@ -173,7 +173,7 @@ def running_again(subject: Subject) -> Iterator[Block]:
             f"study = Study.from_result(load_result({subject.file!r}))\n"
             f"result = {verb}(study, {arguments})"
         )
-        if verb == "sample" and not ensemble.study.python_objects:
+        if verb == "sample" and not ensemble.study.has_python_objects:
             text = study_text(ensemble.study.to_record())
             flags = shlex.join(
                 part for key, value in options.items() for part in (f"--{key}", str(value))

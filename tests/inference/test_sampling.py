@@ -171,9 +171,9 @@ def test_another_study_s_checkpoint_is_never_used(tmp_path):
 def test_a_checkpoint_knows_what_a_requirement_refers_to(tmp_path):
     limits, path = {"S1": 1.0}, tmp_path / "run.checkpoint"
     study = Study(CHAIN, require=lambda member: member.growth["S1"] > limits["S1"])
-    sample(study, 400, seed=1, max_seconds=1e-9, checkpoint=path)
+    assert not sample(study, 4000, seed=1, max_seconds=1e-9, checkpoint=path).attrs["finished"]
     limits["S1"] = 0.5
-    sample(study, 400, seed=1, checkpoint=path)
+    sample(study, 4000, seed=1, max_seconds=1e-9, checkpoint=path)
     assert path.with_suffix(".checkpoint.old").exists()
 
 
