@@ -13,8 +13,8 @@ from numba.core import cgutils, types
 from numba.extending import get_cython_function_address, intrinsic
 
 from .compiled import inner, kernel
+from .lanes import LANES
 
-LANES = 8
 _PANEL = 4  # columns that are eliminated in one pass over the rest
 _LARGE = 200  # species from which LAPACK's blocked inverse is the faster
 

@@ -1,6 +1,7 @@
 """Markov chains that find their own start, pace and thinning, and run until they have converged."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from math import atanh, ceil, sqrt
 
 import numpy as np
@@ -8,14 +9,15 @@ import numpy as np
 from ..diagnostics import Convergence, screen
 from ..random import stream
 from ..study import Study
-from ..walks import walk_for
-from ..walks.base import Pace, Target
+from ..walks import flock, walk_for
+from ..walks.base import Pace, Target, Walk
 from .base import ROUND_MICROSECONDS, Outcome, State
 from .scouting import Walker, evenly
 
 _STREAM = 4
 _TUNING_ROUNDS = 4
 _TRIAL = 200  # records, over all chains, in each stage of the warm-up
+_FLOCK_TRIAL = 100  # for each chain, a dozen from each of its walkers
 _RAREST_STABLE = 3e-4  # the share of feasible sets down to which chains roam and filter
 _AIM = 0.6  # the smallest ESS as a share of the members: safely above the promised third
 _LIMIT_MICROSECONDS = 1.5e10
@@ -27,10 +29,18 @@ _MOST_VISITS = 5
 def walk_chain(
     study: Study, seed: int, path: tuple[int, ...], head: np.ndarray, pace: Pace, *extent: int
 ) -> tuple[np.ndarray, np.ndarray, float, float]:
-    """One chain's new head, its records of theta and the equilibrium, its success and its cost."""
-    trace = walk_for(study, Target.of(study)).run(head[None], stream(seed, *path), pace, *extent)
-    records = np.hstack([study.prior.theta(trace.values[0]), trace.abundance[0]])
-    return trace.values[0, -1].copy(), records, trace.success, trace.microseconds
+    """One chain's new head, its records, its success and its cost. The head may be a flock.
+
+    A record has theta, the equilibrium, and the number of the walker that made it.
+    """
+    walk, rng = walk_for(study, Target.of(study)), stream(seed, *path)
+    if head.ndim == 2:
+        head, values, abundance, walkers, cost = flock.fly(walk, head, rng, pace, *extent)
+        success = 1.0
+    else:
+        (values,), (abundance,), success, cost = walk.run(head[None], rng, pace, *extent)
+        head, walkers = values[-1].copy(), np.zeros(len(values))
+    return head, np.column_stack([study.prior.theta(values), abundance, walkers]), success, cost
 
 
 class Mcmc(Walker):
@@ -50,7 +60,7 @@ class Mcmc(Walker):
             "step_cost": 0.0,
             "warm": False,
             "records": [],
-            "review_at": max(40, _TRIAL // self.run.chains),
+            "review_at": 0,
             "strikes": 0,
             "verdict": None,
             "split": False,
@@ -61,7 +71,7 @@ class Mcmc(Walker):
         if self.hopeless():
             return
         if self.state["heads"] is None:
-            self.update(heads=np.resize(self.starts(), (self.run.chains, self.study.prior.size)))
+            self._set_out(self._stable > _RAREST_STABLE and flock.can_flock(self._kernel))
         while self.state["verdict"] is None:
             if self._recorded < self.state["review_at"]:
                 self._walk()
@@ -69,19 +79,49 @@ class Mcmc(Walker):
                 self._review()
             yield
 
+    def _set_out(self, in_flocks: bool) -> None:
+        heads = np.resize(self.starts(), (self.run.chains, self.study.prior.size))
+        fresh = {**self.start(), "scouts": self.state["scouts"], "heads": heads}
+        fresh["review_at"] = max(40, _TRIAL // self.run.chains)
+        if in_flocks:
+            fresh["heads"], fresh["review_at"] = flock.gather(heads), _FLOCK_TRIAL
+            fresh["reach"] = flock.reach(self._kernel)
+        self.update(**fresh)
+
+    @cached_property
+    def _kernel(self) -> Walk:
+        return walk_for(self.study, Target.of(self.study))
+
+    @property
+    def _in_flocks(self) -> bool:
+        return self.state["heads"].ndim == 3
+
+    @property
+    def _stable(self) -> float:
+        """Roughly the share of feasible sets that are stable."""
+        scouts = [scout for scout in self.populations("scouts") if not scout.failure]
+        return float(np.exp(np.mean([scout.log_stable for scout in scouts])))
+
+    def _gathered(self) -> np.ndarray:
+        """All records, with each walker's side by side, where the ESS can see their likeness."""
+        if len(self.state["records"]) > 1:
+            self.update(records=[np.concatenate(self.state["records"], axis=1)])
+        (records,) = self.state["records"]
+        for chain in records if self._in_flocks else ():
+            chain[:] = chain[chain[:, -1].argsort(kind="stable")]
+        return records
+
     @property
     def _recorded(self) -> int:
         return sum(part.shape[1] for part in self.state["records"])
 
     def _stride(self, spacing: float) -> tuple[Pace, int]:
         """The pace, and the steps, that put records `spacing` tuned blocks apart."""
-        scouts = [scout for scout in self.populations("scouts") if not scout.failure]
-        stable = np.exp(np.mean([scout.log_stable for scout in scouts]))
-        steps, chances = ceil(spacing), 4
+        steps, chances, stable = ceil(spacing), 4, self._stable
         if stable > _RAREST_STABLE:
             # Roaming through unstable sets mixes best. It never fails, so blocks can be long.
-            chances, walk = int(200 + 20 / stable), walk_for(self.study, Target.of(self.study))
-            if walk.exact_moves and not walk.corrected:
+            chances = int(200 + 20 / stable) * (10 if self._in_flocks else 1)
+            if self._kernel.exact_moves and not self._kernel.corrected:
                 steps = min(steps, round(1 + 3 * (1 - stable)))
         reach = self.state["reach"] * spacing / steps
         return Pace(reach, chances, tuple(self.state["again"])), steps
@@ -97,16 +137,16 @@ class Mcmc(Walker):
             (self.study, run.seed, (_STREAM, chain, state["tick"]), head, pace, count, steps)
             for chain, head in enumerate(state["heads"])
         )
-        heads, records, success, cost = map(
-            np.array, zip(*run.pool.map(walk_chain, tasks), strict=True)
-        )
+        walked = list(run.pool.map(walk_chain, tasks))
+        if any(len(records) < count for _, records, *_ in walked):
+            return self._set_out(in_flocks=False)  # a lone walker can turn back
+        heads, records, success, cost = map(np.array, zip(*walked, strict=True))
         changes = {"heads": heads, "tick": state["tick"] + 1}
         changes["step_cost"] = 0.5 + float(cost.mean()) / (count * spacing)
         if not tuning:
             changes["records"] = [*state["records"], records]
-        if not state["warm"] and (tuning or count * steps >= 8):
-            walk = walk_for(self.study, Target.of(self.study))
-            changes["reach"] = walk.tuned(Pace(state["reach"]), float(success.mean())).reach
+        if not (state["warm"] or self._in_flocks) and (tuning or count * steps >= 8):
+            changes["reach"] = self._kernel.tuned(Pace(state["reach"]), float(success.mean())).reach
         self.update(**changes)
         if state["warm"]:
             run.progress.update("Sampling", self._recorded / self.judged_draws)
@@ -114,9 +154,7 @@ class Mcmc(Walker):
             run.progress.update("Warming up", None, f"{spacing:.0f} blocks between members so far")
 
     def _review(self) -> None:
-        state, wanted = self.state, self.judged_draws
-        self.update(records=[records := np.concatenate(state["records"], axis=1)])
-        del state
+        records, wanted = self._gathered(), self.judged_draws
         total = records.shape[0] * records.shape[1]
         if self.state["warm"] and records.shape[1] >= wanted:
             verdict = self.judge(records)
@@ -177,17 +215,17 @@ class Mcmc(Walker):
         self.update(verdict=list(verdict), split=split)
 
     def outcome(self) -> Outcome:
-        state, notes = self.state, ()
-        if not state["records"]:
-            heads = state["heads"]
+        notes = ()
+        if not self.state["records"]:
+            heads = self.state["heads"]
+            if heads is not None and self._in_flocks:  # which may be among unstable sets
+                heads = np.resize(self.starts(), (self.run.chains, self.study.prior.size))
             theta = self.nothing() if heads is None else self.study.prior.theta(heads)[:, None]
             return Outcome("mcmc", theta, warnings=self.hopeless())
         if (found := len(self.starts())) < self.run.chains:
             notes = (f"Only {found} of the chains found a start; the others set out from those.",)
-        parts = state["records"]
-        records = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
-        theta = evenly(records, self.run.draws)[..., : self.study.system.size]
-        verdict = state["verdict"] and Convergence(*state["verdict"])
+        theta = evenly(self._gathered(), self.run.draws)[..., : self.study.system.size]
+        verdict = self.state["verdict"] and Convergence(*self.state["verdict"])
         return Outcome("mcmc", theta, verdict, notes=notes)
 
 

@@ -64,6 +64,7 @@ class Walker(Sampler):
     def watched(self, records: np.ndarray) -> tuple[np.ndarray, list[str]]:
         """Which columns of `records`, theta and then the equilibrium, must mix, and their names."""
         prior, system = self.study.prior, self.study.system
+        records = records[..., : system.size + len(system.web.species)]
         low, high = records.min(axis=(0, 1)), records.max(axis=(0, 1))
         # An equilibrium may follow from fixed values alone, and a link may be ruled out.
         varies = np.isfinite(high - low) & (high - low > 1e-9 * abs(high))

@@ -10,8 +10,6 @@ from .base import Pace, Trace, Walk
 from .linear_loop import run_chain
 from .linear_state import CEILING, FLOOR, LOG_MEAN, PRECISION, SPARE, Chain, lay_out
 
-_lay_out = lru_cache(maxsize=4)(lay_out)
-
 
 class LinearWalk(Walk):
     exact_moves = True
@@ -20,15 +18,14 @@ class LinearWalk(Walk):
     def sweep_cost(self) -> float:
         return 0.15 * int(self.study.prior.free.sum() + 1) + 2.5e-4 * self.species**3
 
-    def propose(
-        self, starts: np.ndarray, rng: np.random.Generator, pace: Pace, records: int, steps: int
-    ) -> Trace:
+    def chain(self, rng: np.random.Generator) -> Chain:
+        """Room for one walker's state."""
         count, limits = self.species, self.limits
-        terms, *layout = _lay_out(self.study.prior)
+        terms, *layout = lay_out(self.study.prior)
         vectors = padded(SPARE + 1, count + 1)
         vectors[FLOOR, :count], vectors[CEILING, :count] = limits.floor, limits.ceiling
         vectors[LOG_MEAN, :count], vectors[PRECISION, :count] = limits.log_mean, limits.precision
-        chain = Chain(
+        return Chain(
             terms.copy(),
             *layout,  # pyright: ignore[reportArgumentType]
             inverse=padded(count, count + 1),
@@ -38,9 +35,14 @@ class LinearWalk(Walk):
             capped=bool(np.isfinite(limits.ceiling).any()),
             observed=bool(limits.precision.any()),
         )
+
+    def propose(
+        self, starts: np.ndarray, rng: np.random.Generator, pace: Pace, records: int, steps: int
+    ) -> Trace:
+        count, limits, chain = self.species, self.limits, self.chain(rng)
         values = np.empty((len(starts), records, starts.shape[1]))
         abundance = np.empty((len(starts), records, count))
-        tour, returns = _tour(count, pace.again), np.zeros(pace.chances + 1, np.int64)
+        tour, returns = tour_of(count, pace.again), np.zeros(pace.chances + 1, np.int64)
         visits = max(1, round(pace.reach * tour.size))
         starts, bound = np.ascontiguousarray(starts), float(limits.eigenvalue)
         run_chain(chain, starts, values, abundance, tour, steps, visits, bound, returns)
@@ -50,7 +52,7 @@ class LinearWalk(Walk):
 
 
 @lru_cache(maxsize=16)
-def _tour(count: int, again: tuple[int, ...]) -> np.ndarray:
+def tour_of(count: int, again: tuple[int, ...]) -> np.ndarray:
     """Every species in turn, with the further visits of `again` spread evenly between."""
     visits = 1 + np.bincount(np.array(again, np.int64), minlength=count)
     times = np.concatenate([(np.arange(n) + i / count) / n for i, n in enumerate(visits)])

@@ -8,9 +8,7 @@ from ..random import uniform
 from .linear_jumps import jump
 from .linear_rows import redraw_row
 from .linear_scales import move_abundance, scale
-from .linear_state import Chain, N, load, refresh, unload
-
-_FRESH = 20  # sweeps for which an updated inverse is trusted
+from .linear_state import FRESH, Chain, N, load, refresh, unload
 
 
 @kernel
@@ -40,7 +38,7 @@ def run_chain(
         age = np.inf
         for record in range(values.shape[1]):
             for _ in range(steps):
-                if age > _FRESH * count:
+                if age > FRESH * count:
                     refresh(terms, inverse, vectors)
                     age = 0.0
                 if bound < np.inf:
@@ -49,7 +47,7 @@ def run_chain(
                 stop, blocks, since = int(tour.size * uniform(chain.random)), 0, age
                 for chance in range(1, returns.size):
                     for _ in range(visits):
-                        if since > 2 * _FRESH * count:
+                        if since > 2 * FRESH * count:
                             refresh(terms, inverse, vectors)
                             since = 0.0
                         _visit(chain, tour[stop], direction)

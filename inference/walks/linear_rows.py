@@ -14,8 +14,10 @@ from typing import Any
 import numpy as np
 
 from ...models.compiled import inlined, inner
+from ...models.lanes import larger, smaller
 from ...models.linalg import add_row
 from ..random import uniform
+from .linear_draws import feasible_shifts, position, traded_masses, within
 from .linear_state import (
     CEILING,
     CHANGE,
@@ -99,17 +101,6 @@ def _nearness(chain: Chain) -> tuple[float, float]:
 
 
 @inlined
-def smaller(a: float, b: float) -> float:
-    """`min` in one instruction, as it need not care about NaN."""
-    return b if b < a else a
-
-
-@inlined
-def larger(a: float, b: float) -> float:
-    return b if b > a else a
-
-
-@inlined
 def _shift(
     chain: Chain, k: int, surplus: float, determinant: float, back: float, forth: float
 ) -> float:
@@ -118,17 +109,13 @@ def _shift(
     flow = term.weight * chain.vectors[N, term.column]
     slope = term.weight * chain.vectors[LINE, term.column]
     low, high = bounds(chain.terms, k)
-    low, high = low - term.size, high - term.size
-    # n reaches an end of its line where `determinant + nearness * surplus` changes sign.
-    for nearness in (back, -forth):
-        limit = (slope + nearness * flow) / (determinant + nearness * surplus)
-        low = larger(low, -1 / larger(1e-300, limit))
-        high = smaller(high, -1 / smaller(-1e-300, limit))
+    line = surplus, flow, determinant, slope
+    low, high = feasible_shifts((low - term.size, high - term.size), line, back, forth)
     if not high - low < 1e290:
         low, high = _window(chain, k, low, high)
     t = low + (high - low) * uniform(chain.random)
     if chain.observed or not term.plain:
-        t = _slice_shift(chain, k, t, low, high, (surplus, flow, determinant, slope))
+        t = _slice_shift(chain, k, t, low, high, line)
     term.size += t
     return t
 
@@ -172,20 +159,17 @@ def _trade(chain: Chain, k: int, other: int, along: float, determinant: float) -
     low, high = bounds(terms, k)
     least, most = bounds(terms, other)
     least, most = (least - b.size) * inverse_exchange, (most - b.size) * inverse_exchange
-    low = larger(low - a.size, smaller(least, most))
-    high = smaller(high - a.size, larger(least, most))
+    low, high = within((low - a.size, high - a.size), least, most)
     if not high - low < np.inf:
         low, high = _window(chain, k, low, high)
     slope = gain / determinant
-    if chain.keeps_sign and smaller(slope * low, slope * high) < -1:
-        low, high = (-1 / slope, high) if slope > 0 else (low, -1 / slope)
-    low, high = _mass(low, slope), _mass(high, slope)
+    low, high = traded_masses((low, high), slope, chain.keeps_sign)
 
     plain = a.plain and b.plain
     level = 0.0 if plain else _traded(chain, k, other, 0.0, 0.0) + np.log(uniform(chain.random))
     for _ in range(SHRINKS):
         mass = low + (high - low) * uniform(chain.random)
-        t = _position(mass, slope)
+        t = position(mass, slope)
         if abs(t) < np.inf and (plain or _traded(chain, k, other, t, exchange * t) > level):
             a.size += t
             b.size += exchange * t
@@ -199,20 +183,6 @@ def _traded(chain: Chain, k: int, other: int, t: float, other_t: float) -> float
     terms = chain.terms
     own = density(terms, chain.tables, k, terms[k].size + t)
     return own + density(terms, chain.tables, other, terms[other].size + other_t)
-
-
-@inlined
-def _mass(t: float, slope: float) -> float:
-    """The integral of |1 + slope * t|, from 0."""
-    height = 1 + slope * t
-    return t * (1 + height) / 2 if height >= 0 else -(1 + height * height) / (2 * slope)
-
-
-@inlined
-def _position(mass: float, slope: float) -> float:
-    """The inverse of `_mass`."""
-    square = 1 + 2 * slope * mass
-    return 2 * mass / (1 + np.sqrt(square)) if square >= 0 else -(1 + np.sqrt(-square)) / slope
 
 
 @inlined

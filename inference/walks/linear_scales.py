@@ -3,9 +3,11 @@
 import numpy as np
 
 from ...models.compiled import inlined, inner
+from ...models.lanes import larger, smaller
 from ..random import uniform
 from .densities import Records
-from .linear_rows import SHRINKS, larger, smaller
+from .linear_draws import power_law, within
+from .linear_rows import SHRINKS
 from .linear_state import CEILING, FLOOR, Chain, N, bounds, density, likelihood, shrink
 
 
@@ -39,14 +41,10 @@ def scale(chain: Chain, i: int, row: int, column: int) -> None:
     if not low <= 1 <= high:
         return
 
-    u = uniform(chain.random)
-    if not plain:
-        c = _slice_scale(chain, i, row, column, near, low, high)
-    elif total:
-        end, start = (high, low) if total > 0 else (low, high)
-        c = end * (u + (1 - u) * (start / end) ** total) ** (1 / total)
+    if plain:
+        c = power_law(uniform(chain.random), low, high, total)
     else:
-        c = low * (high / low) ** u
+        c = _slice_scale(chain, i, row, column, near, low, high)
     if not 0 < c < np.inf:
         return
     factors = (1 / c, 1.0, c)
@@ -124,7 +122,7 @@ def move_abundance(chain: Chain, j: int) -> None:
         if rate.trial:
             per = 1 / rate.trial
             one, other = (rate.lower - rate.size) * per, (rate.upper - rate.size) * per
-            low, high = larger(low, smaller(one, other)), smaller(high, larger(one, other))
+            low, high = within((low, high), one, other)
             width, plain = min(width, 2 * rate.spread * abs(per)), plain & rate.plain
     if not high - low < np.inf:
         start = -width * uniform(chain.random)

@@ -5,6 +5,7 @@ column whose abundance is 1. A size is the term's value, times its parent's if i
 gain from a meal moves apart from the loss, under a density that links them.
 """
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,6 +46,7 @@ SPECIES = np.dtype(
 # A jump changes up to four terms between two species: a coin's, or a term and its tied child.
 JUMP = np.dtype([("terms", "i8", 4), ("log_odds", "f8"), ("is_coin", "?")], align=True)
 N, FLOOR, CEILING, LOG_MEAN, PRECISION, LINE, CHANGE, SPARE = range(8)
+FRESH = 20  # sweeps for which an updated inverse is trusted
 
 
 class Chain(NamedTuple):
@@ -63,6 +65,7 @@ class Chain(NamedTuple):
     observed: bool
 
 
+@lru_cache(maxsize=4)
 def lay_out(prior: Prior) -> tuple[np.ndarray, ...]:
     """The first five parts of a `Chain`."""
     count = len(prior.system.web.species)

@@ -1,0 +1,154 @@
+"""A number type for kernels that holds eight floats, and works on all of them in one instruction.
+
+A formula that is written with `where`, `smaller` and `larger` in place of branches compiles for
+plain floats and for lanes alike.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.imputils import impl_ret_borrowed
+from numba.core.typeconv import Conversion
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    lower_cast,
+    models,
+    register_model,
+    type_callable,
+)
+
+LANES = 8
+Number = Any  # a float, or lanes of them
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+
+
+class _Lanes(types.Type):
+    def can_convert_from(self, typingctx: Any, other: Any) -> Any:
+        return Conversion.safe if isinstance(other, types.Float | types.Integer) else None
+
+
+class _Mask(types.Type):
+    pass
+
+
+_lanes, _mask = _Lanes("lanes"), _Mask("mask")
+register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+register_model(_Mask)(
+    lambda manager, kind: models.PrimitiveModel(manager, kind, ir.VectorType(ir.IntType(1), LANES))
+)
+
+
+def _vector(builder: Any, floats: Any) -> Any:
+    vector: Any = ir.Constant(_VECTOR, ir.Undefined)
+    for lane, value in enumerate(floats):
+        vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
+    return vector
+
+
+@lower_cast(types.Number, _Lanes)
+def _spread(context: Any, builder: Any, source: Any, _: Any, value: Any) -> Any:
+    return _vector(builder, [context.cast(builder, value, source, types.float64)] * LANES)
+
+
+def _llvm(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, *values: Any) -> Any:
+        kind = values[0].type
+        prototype = ir.FunctionType(kind, [kind] * len(values))
+        symbol = f"llvm.{name}.{f'v{LANES}' * (kind == _VECTOR)}f64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, prototype, symbol), values)
+
+    return emit
+
+
+def _operator(function: Any, emit: Callable[..., Any], gives: Any = _lanes) -> None:
+    def typer(a: Any, b: Any) -> Any:
+        return gives(_lanes, _lanes) if _lanes in (a, b) else None
+
+    type_callable(function)(lambda _: typer)
+    lower_builtin(function, _Lanes, _Lanes)(lambda _, builder, __, values: emit(builder, *values))
+
+
+def _arithmetic(name: str) -> Callable[..., Any]:
+    return lambda builder, a, b: getattr(builder, name)(a, b, flags=["contract"])
+
+
+def _comparison(sign: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.fcmp_ordered(sign, a, b)
+
+
+for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
+    _operator(getattr(operator, _name), _arithmetic(_instruction))
+    _operator(getattr(operator, f"i{_name}"), _arithmetic(_instruction))
+for _name, _sign in (("lt", "<"), ("gt", ">"), ("ge", ">=")):
+    _operator(getattr(operator, _name), _comparison(_sign), _mask)
+_operator(operator.pow, _llvm("pow"))
+type_callable(operator.neg)(lambda _: lambda a: _lanes if a == _lanes else None)
+lower_builtin(operator.neg, _Lanes)(lambda _, builder, __, values: builder.fneg(*values))
+
+
+def _kind(*values: Any) -> Any:
+    return _lanes if _lanes in values or _mask in values else types.float64
+
+
+def _where(_: Any, condition: Any, a: Any, b: Any) -> Any:
+    kind = _kind(condition, a, b)
+    return kind(condition, kind, kind), lambda _, builder, __, values: builder.select(*values)
+
+
+def _choosing(sign: str) -> Any:
+    def typed(_: Any, a: Any, b: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.select(builder.fcmp_ordered(sign, *values[::-1]), *values[::-1])
+
+        kind = _kind(a, b)
+        return kind(kind, kind), emit
+
+    return intrinsic(typed)  # pyright: ignore
+
+
+def _root(_: Any, square: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _llvm("sqrt")(builder, _llvm("fabs")(builder, *values))
+
+    return _kind(square)(_kind(square)), emit
+
+
+def _side_by_side(_: Any, floats: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _vector(builder, cgutils.unpack_tuple(builder, values[0]))
+
+    return _lanes(types.UniTuple(types.float64, LANES)), emit
+
+
+def _in_lanes(_: Any, array: Any) -> Any:
+    kind = types.Array(_lanes, array.ndim - 1, "C", aligned=False)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        floats = context.make_array(array)(context, builder, values[0])
+        view = context.make_array(kind)(context, builder)
+        context.populate_array(
+            view,
+            data=builder.bitcast(floats.data, _VECTOR.as_pointer()),
+            shape=cgutils.unpack_tuple(builder, floats.shape)[:-1],
+            strides=cgutils.unpack_tuple(builder, floats.strides)[:-1],
+            itemsize=context.get_constant(types.intp, 8 * LANES),
+            meminfo=floats.meminfo,
+        )
+        return impl_ret_borrowed(context, builder, kind, view._getvalue())
+
+    return (kind(array), emit) if array.layout == "C" else None
+
+
+where: Callable[[Any, Number, Number], Number] = intrinsic(_where)  # pyright: ignore
+# `min` and `max` in one instruction. They give the first argument if either is NaN.
+smaller: Callable[[Number, Number], Number] = _choosing("<")
+larger: Callable[[Number, Number], Number] = _choosing(">")
+root: Callable[[Number], Number] = intrinsic(_root)  # pyright: ignore
+"""The square root of the absolute value."""
+side_by_side: Callable[[tuple[float, ...]], Number] = intrinsic(_side_by_side)  # pyright: ignore
+in_lanes: Callable[[Any], Any] = intrinsic(_in_lanes)  # pyright: ignore
+"""A view of an array whose last axis has `LANES` floats."""
