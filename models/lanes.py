@@ -59,7 +59,9 @@ def _llvm(name: str) -> Callable[..., Any]:
         kind = values[0].type
         prototype = ir.FunctionType(kind, [kind] * len(values))
         symbol = f"llvm.{name}.{f'v{LANES}' * (kind == _VECTOR)}f64"
-        return builder.call(cgutils.get_or_insert_function(builder.module, prototype, symbol), values)
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, prototype, symbol), values
+        )
 
     return emit
 

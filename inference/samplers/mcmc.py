@@ -43,6 +43,10 @@ def walk_chain(
     return head, np.column_stack([study.prior.theta(values), abundance, walkers]), success, cost
 
 
+def survey(study: Study, seed: int, chain: int, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return flock.spread_out(walk_for(study, Target.of(study)), start, stream(seed, _STREAM, chain))
+
+
 class Mcmc(Walker):
     """Warm-up widens the spacing of records until they are loosely related, and discards them.
 
@@ -71,7 +75,7 @@ class Mcmc(Walker):
         if self.hopeless():
             return
         if self.state["heads"] is None:
-            self._set_out(self._stable > _RAREST_STABLE and flock.can_flock(self._kernel))
+            self._set_out(self._stable > _RAREST_STABLE / 4 and flock.can_flock(self._kernel))
         while self.state["verdict"] is None:
             if self._recorded < self.state["review_at"]:
                 self._walk()
@@ -84,7 +88,10 @@ class Mcmc(Walker):
         fresh = {**self.start(), "scouts": self.state["scouts"], "heads": heads}
         fresh["review_at"] = max(40, _TRIAL // self.run.chains)
         if in_flocks:
-            fresh["heads"], fresh["review_at"] = flock.gather(heads), _FLOCK_TRIAL
+            tasks = ((self.study, self.run.seed, *pair) for pair in enumerate(heads))
+            flocks, abundance = zip(*self.run.pool.map(survey, tasks), strict=True)
+            fresh["heads"], fresh["review_at"] = np.array(flocks), _FLOCK_TRIAL
+            fresh["again"] = _further_visits(screen(np.concatenate(abundance))[0])
             fresh["reach"] = flock.reach(self._kernel)
         self.update(**fresh)
 
@@ -118,7 +125,7 @@ class Mcmc(Walker):
     def _stride(self, spacing: float) -> tuple[Pace, int]:
         """The pace, and the steps, that put records `spacing` tuned blocks apart."""
         steps, chances, stable = ceil(spacing), 4, self._stable
-        if stable > _RAREST_STABLE:
+        if stable > _RAREST_STABLE or self._in_flocks:
             # Roaming through unstable sets mixes best. It never fails, so blocks can be long.
             chances = int(200 + 20 / stable) * (10 if self._in_flocks else 1)
             if self._kernel.exact_moves and not self._kernel.corrected:
@@ -180,7 +187,9 @@ class Mcmc(Walker):
         elif widening < 1.2 and rhat.max() < 1.25:
             widening = min(max(widening * 1.3, 1), 1.5)
             changes = {"records": [], "warm": True, "review_at": min(wanted, 3 * records.shape[1])}
-            changes["again"] = self._slow_species(columns, ess)
+            species = columns - self.study.system.size
+            if not self._in_flocks:
+                changes["again"] = _further_visits(ess[species >= 0], species[species >= 0])
         else:
             widening = min(max(widening, 1.5), 3)
             changes = {"records": []}
@@ -194,15 +203,6 @@ class Mcmc(Walker):
         if strikes >= _STRIKES or too_dear or spacing > _MOST_STEPS:
             return self._give_up(records, split=bool(strikes and ess.all()))
         self.update(spacing=spacing, strikes=strikes, **changes)
-
-    def _slow_species(self, columns: np.ndarray, ess: np.ndarray) -> list[int]:
-        """Further visits for the few species whose abundances lag behind the rest."""
-        species = columns - self.study.system.size
-        ess, species = ess[species >= 0], species[species >= 0]
-        if not (species.size and ess.all()):
-            return []
-        visits = np.round(np.quantile(ess, 0.3) / ess).clip(1, _MOST_VISITS).astype(int)
-        return species.repeat(visits - 1).tolist()
 
     def _give_up(self, records: np.ndarray, *, split: bool) -> None:
         verdict = self.judge(records)
@@ -227,6 +227,14 @@ class Mcmc(Walker):
         theta = evenly(self._gathered(), self.run.draws)[..., : self.study.system.size]
         verdict = self.state["verdict"] and Convergence(*self.state["verdict"])
         return Outcome("mcmc", theta, verdict, notes=notes)
+
+
+def _further_visits(ess: np.ndarray, species: np.ndarray | None = None) -> list[int]:
+    """For the few species whose abundances lag behind the rest."""
+    if not (ess.size and ess.all()):
+        return []
+    visits = np.round(np.quantile(ess, 0.4) / ess).clip(1, _MOST_VISITS).astype(int)
+    return (np.arange(ess.size) if species is None else species).repeat(visits - 1).tolist()
 
 
 def _stuck(records: np.ndarray, column: int, ess: float) -> bool:

@@ -20,6 +20,7 @@ from .linear_state import FRESH, Chain, N, lay_out, load, refresh, unload
 
 # After a walker's values: its stable blocks since its last record, and whether a verdict is due.
 _STABLE, _WAITS = -2, -1
+_SURVEY = 80  # records of each walker, two sweeps apart
 
 
 class Flight(NamedTuple):
@@ -47,9 +48,14 @@ def can_flock(walk: Walk) -> bool:
     )
 
 
-def gather(starts: np.ndarray) -> np.ndarray:
-    """For each start, the walkers of a flock."""
-    return np.pad(starts, ((0, 0), (0, 2)))[:, None].repeat(LANES, axis=1)
+def spread_out(
+    walk: Walk, start: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """A flock from one start, and `abundance[walker, record]` on its way, stable or not."""
+    walkers = np.tile(np.append(start, [0, 0]), (LANES, 1))
+    flight = fly(walk, walkers, rng, Pace(2, 2), _SURVEY * LANES, 1, filtered=False)
+    abundance = flight.abundance[flight.lanes.argsort(kind="stable")]
+    return flight.walkers, abundance.reshape(LANES, _SURVEY, -1)[:, _SURVEY // 4 :]
 
 
 def sweep_cost(walk: Walk) -> float:
@@ -63,7 +69,13 @@ def reach(walk: Walk) -> float:
 
 
 def fly(
-    walk: Walk, walkers: np.ndarray, rng: np.random.Generator, pace: Pace, records: int, steps: int
+    walk: Walk,
+    walkers: np.ndarray,
+    rng: np.random.Generator,
+    pace: Pace,
+    records: int,
+    steps: int,
+    filtered: bool = True,
 ) -> Flight:
     """Record each walker at every `steps`-th stable block, until there are enough records.
 
@@ -74,7 +86,7 @@ def fly(
     values, abundance = np.empty((records, walkers.shape[1] - 2)), np.empty((records, count))
     lanes, tour = np.empty(records), tour_of(count, pace.again)
     visits = HELD * max(1, round(pace.reach * tour.size / HELD))
-    plan = (steps, visits, pace.chances, float(walk.limits.eigenvalue))
+    plan = (steps, visits, pace.chances, float(walk.limits.eigenvalue) if filtered else np.inf)
     entries = _entries(chain.terms)
     found, blocks = _fly(chain, entries, walkers, values, abundance, lanes, tour, *plan)
     cost = LANES * blocks * (visits / count * sweep_cost(walk) + walk.verdict_cost)

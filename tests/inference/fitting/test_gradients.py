@@ -48,6 +48,14 @@ def check_gradient(study):
     if "dose" in likelihood.planner.keywords:  # so that changes of step do not show
         likelihood = replace(likelihood, planner=partial(likelihood.planner, tolerance=1e-10))
     density = Density(unknowns, likelihood)
+    # A search may end on a fold, where the equilibrium vanishes and differences mean nothing.
+    around = 1e-3 * np.vstack([np.eye(len(position)), -np.eye(len(position))])
+    position = next(
+        point
+        for point in position
+        + np.linspace(0, 0.1, 50)[:, None] * rng.normal(size=(50, len(position)))
+        if all(np.isfinite(density(point + step)[0]) for step in around)
+    )
     height, gradient = density(position)
     steps = 1e-6 * np.eye(len(position))
     differences = [(density(position + h)[0] - density(position - h)[0]) / 2e-6 for h in steps]
