@@ -93,6 +93,11 @@ class Decays(Requirement):
                 blamed[k, abs(right[:, mode] * np.linalg.pinv(right)[mode]).argmax()] = True
         return blamed
 
+    def slow_modes(self, members: Members) -> np.ndarray:
+        """How many of each member's eigenvalues miss the bound."""
+        matrices = (np.nan_to_num(member.jacobian) for member in members)
+        return np.array([(np.linalg.eigvals(each).real >= self.bound).sum() for each in matrices])
+
     def cost(self, species: int) -> float:
         return 1 + 0.015 * species**2 + 3e-4 * species**3
 

@@ -132,7 +132,9 @@ def _select(
 def _lower_level(study: Study, population: Population, members: Members, turn: int) -> np.ndarray:
     requirement = study.requirements[turn]
     shortfall = np.nan_to_num(requirement.shortfall(members), nan=inf, posinf=inf, neginf=-1)
-    population.spent += 8 * len(members) * requirement.cost(len(study.web.species))
+    population.spent += (cost := 8 * len(members) * requirement.cost(len(study.web.species)))
+    if population.scout and isinstance(requirement, Decays) and population.levels[turn] == inf:
+        population.failure = _far_from_stable(requirement, members, cost)
     level = float(np.clip(np.sort(shortfall)[int(_SURVIVING * len(members))], 0, _ANY_NUMBER))
     alive = shortfall < level
     population.tried += len(members)
@@ -151,6 +153,24 @@ def _lower_level(study: Study, population: Population, members: Members, turn: i
             f"{level:.3g}. {blame_on(requirement, members)}"
         )
     return alive.astype(float)
+
+
+def _far_from_stable(requirement: Decays, members: Members, level_cost: float) -> str:
+    """Why not to try, if so many eigenvalues must cross the bound that the search would give up.
+
+    Were their number normal, z standard deviations would take about z^2 / 2 levels.
+    """
+    if level_cost * len(members.system.web.species) ** 2 / 2 < _SCOUT_MICROSECONDS:
+        return ""
+    counts = requirement.slow_modes(members)
+    deviations = counts.mean() / max(counts.std(), np.sqrt(counts.mean()) / 2, 1)
+    if not counts.min() or level_cost * deviations**2 / 2 < _SCOUT_MICROSECONDS:
+        return ""
+    return (
+        f"Accepted sets are out of reach, if there are any: in each of {len(counts)} feasible sets, "
+        f"{counts.min()} to {counts.max()} eigenvalues would have to fall for it to be "
+        f"{requirement.name}. Stronger self-limitation or weaker links would help."
+    )
 
 
 def _stalled(study: Study, history: list[float]) -> bool:
