@@ -22,7 +22,7 @@ class Walker(Sampler):
     """Its state has `scouts`, one `Population` for each chain that needs a start."""
 
     def scouts(self, count: int) -> list[State]:
-        return [vars(_first_scout(self.study, chain)) for chain in range(count)]
+        return [vars(_scout(self.study, chain)) for chain in range(count)]
 
     def advance_all(self, key: str) -> list[Population]:
         """A round of work on each population in `state[key]`."""
@@ -35,7 +35,9 @@ class Walker(Sampler):
 
     def scout(self) -> Iterator[None]:
         while True:
-            self.update(scouts=[vars(_again(scout)) for scout in self.populations("scouts")])
+            self.update(
+                scouts=[vars(_again(self.study, scout)) for scout in self.populations("scouts")]
+            )
             if all(scout.finished for scout in self.populations("scouts")):
                 return
             scouts = self.advance_all("scouts")
@@ -85,25 +87,28 @@ class Walker(Sampler):
 
 def find_start(study: Study) -> np.ndarray | None:
     """The values of one accepted draw, always the same; None if none is found."""
-    scout = _first_scout(study, 0)
+    scout = _scout(study, 0)
     while not scout.finished:
-        scout = _again(Population(**advance(study, 0, vars(scout))))
+        scout = _again(study, Population(**advance(study, 0, vars(scout))))
     return None if scout.failure or scout.values is None else scout.values[0]
 
 
-def _first_scout(study: Study, chain: int) -> Population:
+def _scout(study: Study, chain: int, attempt: int = 0) -> Population:
+    """Small webs first go without the short cut, so that their starts lie anywhere."""
     walk = walk_for(study, Target.of(study))
-    short_cut = walk.exact_moves and walk.limits.infeasibility <= 0 and walk.species > _LARGE
-    return Population([_STREAM, chain, 0], _SCOUTS[0], True, ratchets=_RATCHETS * short_cut)
+    short_cut = walk.exact_moves and walk.limits.infeasibility <= 0
+    short_cut &= attempt == (0 if walk.species > _LARGE else 1)
+    path = [_STREAM, chain, attempt]
+    return Population(path, _SCOUTS[attempt], True, ratchets=_RATCHETS * short_cut)
 
 
-def _again(scout: Population) -> Population:
+def _again(study: Study, scout: Population) -> Population:
     """After a failure, a larger population, if that is affordable. One chain tries the largest."""
-    *path, attempt = scout.path
-    if scout.failure and attempt + 1 < len(_SCOUTS) - bool(path[-1]):
+    _, chain, attempt = scout.path
+    if scout.failure and attempt + 1 < len(_SCOUTS) - bool(chain):
         growth = _SCOUTS[attempt + 1] / scout.size
         if growth * scout.spent < _DEAREST_MICROSECONDS * (1 if attempt else 5):
-            return Population([*path, attempt + 1], _SCOUTS[attempt + 1], True)
+            return _scout(study, chain, attempt + 1)
     return scout
 
 

@@ -23,6 +23,7 @@ _SURVIVING = 0.35
 _ANY_NUMBER = 1e300  # the level that only rules out shortfalls of NaN
 _PATIENCE = 100  # populations that may fail a requirement outright, or levels without progress
 _SCOUT_MICROSECONDS = 2e8
+_SETTLING = 150  # sweeps after a short cut to feasibility
 _LONGEST = 4096  # steps at one level
 
 
@@ -74,6 +75,8 @@ def advance(study: Study, seed: int, state: State) -> State:
             population.values = study.prior.draw(rng, population.size)
             population.levels = [inf] * len(study.requirements)
             population.power = 0.0 if study.data else 1.0
+            if population.ratchets:
+                _weaken(study, population, population.values)
         elif population.ratchets:
             _ratchet(study, population, population.values, rng)
         elif population.done < population.due:
@@ -81,6 +84,22 @@ def advance(study: Study, seed: int, state: State) -> State:
         else:
             _select(study, population, population.values, rng)
     return vars(population)
+
+
+def _weaken(study: Study, population: Population, values: np.ndarray) -> None:
+    """Weaken the links of one particle, as far as the priors let them, if that makes it feasible.
+
+    It then has to walk for a while, to become typical.
+    """
+    prior, web = study.prior, study.web
+    links = study.system.slices["interaction"].start + np.flatnonzero(web.affected != web.affecting)
+    places = np.flatnonzero(np.isin(prior.target, links) & (prior.parent < 0))
+    places = places[(prior.lower[places] <= 0) & (prior.upper[places] > 0)]
+    weak = values[:1].repeat(8, axis=0)
+    weak[:, places] *= 0.25 ** np.arange(8)[:, None]
+    feasible = Members.of(study.system, prior.theta(weak)).infeasibility < 0
+    if feasible.any():
+        values[0], population.ratchets = weak[feasible.argmax()], _SETTLING
 
 
 def _ratchet(
@@ -92,13 +111,16 @@ def _ratchet(
     """
     walk = walk_for(study, Target((inf,) * len(study.requirements), 0.0))
     abundance = Members.of(study.system, study.prior.theta(values[0])).equilibrium[0]
-    floor, feasible = np.minimum(1.000001 * abundance, 0), abundance.min() > 0
-    walk.limits = walk.limits._replace(floor=floor)
-    # Once it is feasible, all particles spread out from it.
-    starts = values[:1].repeat(len(values) if feasible else 1, axis=0)
-    trace = walk.run(starts, rng, Pace(), 1, 10 if feasible else 1)
+    walk.limits = walk.limits._replace(floor=np.minimum(1.000001 * abundance, 0))
+    feasible = abundance.min() > 0
+    population.ratchets = (
+        min(population.ratchets, _SETTLING) if feasible else population.ratchets
+    ) - 1
+    # Once it has settled, all particles spread out from it.
+    spreads = feasible and not population.ratchets
+    starts = values[:1].repeat(len(values) if spreads else 1, axis=0)
+    trace = walk.run(starts, rng, Pace(), 1, 10 if spreads else 1)
     population.values = np.vstack([trace.values[:, 0], values[len(starts) :]])
-    population.ratchets = 0 if feasible else population.ratchets - 1
     population.spent += 300 + trace.microseconds
 
 
@@ -146,7 +168,7 @@ def _lower_level(study: Study, population: Population, members: Members, turn: i
         population.history, population.tried = [*population.history, level] if level else [], 0
     if population.tried > _PATIENCE * len(members) or _stalled(study, population.history):
         population.failure = blame_on(requirement, members)
-    elif population.scout and population.spent > _SCOUT_MICROSECONDS and level:
+    elif population.scout and level and _too_far(population):
         population.failure = (
             f"Accepted sets are out of reach, if there are any: the rarest 1 in "
             f"10^{-population.log_share / log(10):.0f} of the sets searched still fall short by "
@@ -171,6 +193,15 @@ def _far_from_stable(requirement: Decays, members: Members, level_cost: float) -
         f"{counts.min()} to {counts.max()} eigenvalues would have to fall for it to be "
         f"{requirement.name}. Stronger self-limitation or weaker links would help."
     )
+
+
+def _too_far(population: Population) -> bool:
+    """Whether a scout's means are spent, or would be long before its level fell to 0."""
+    history, left = population.history, _SCOUT_MICROSECONDS - population.spent
+    if len(history) < 6 or left > 0.8 * _SCOUT_MICROSECONDS:
+        return left < 0
+    pace = (history[len(history) // 2] - history[-1]) / (population.spent / 2)
+    return history[-1] > 1.5 * pace * left
 
 
 def _stalled(study: Study, history: list[float]) -> bool:

@@ -48,7 +48,7 @@ def uniformity(grow, noise_made, replicates):
 
 @pytest.mark.slow
 def test_a_three_species_series_is_calibrated(grow):
-    assert uniformity(grow, lambda noise: noise, 100) > 0.01 / 16
+    assert uniformity(grow, lambda noise: noise, 600) > 0.01 / 16
 
 
 @pytest.mark.slow
