@@ -22,10 +22,11 @@ from scipy import stats
 
 from ecosieve.data import read_web
 from ecosieve.inference import Study, sample
+from ecosieve.inference.members import Members
 from ecosieve.inference.random import kernel_stream, uniform
 from ecosieve.inference.samplers import mcmc
 from ecosieve.inference.samplers.scouting import find_start
-from ecosieve.inference.walks import linear, walk_for
+from ecosieve.inference.walks import flock, linear, walk_for
 from ecosieve.inference.walks.base import Pace, Target
 from ecosieve.models import Web
 from ecosieve.models.generators import generate_web
@@ -88,6 +89,8 @@ CASES = {
     "strong competitors": (COMPETITORS, STRONG, classic(COMPETITORS, link=2.0)),
     "non-uniform priors": (CHAIN, SHAPED, shaped),
     "free signs": (FREE, {"interaction": "Normal(0, 1)"}, normal_links),
+    "uniform free signs": (FREE, "classic", classic(FREE)),
+    "signed growth": (CHAIN, {"growth": "Uniform(-1, 2)"}, classic(CHAIN, growth=(-1, 2))),
     "fixed growth": (CHAIN, {"growth": 1}, classic(CHAIN, growth=(1, 1))),
     "trophic": (CHAIN, "trophic", trophic(CHAIN)),
     "eating each other": (MUTUAL, "trophic", trophic(MUTUAL)),
@@ -137,6 +140,39 @@ def test_agrees_with_plain_rejection(name, method):
     study, reference, share = case(name)
     members = 2000 if walk_for(study, Target.of(study)).corrected else 8000
     check(sample(study, members, method=method, seed=1), study.web, reference, share)
+
+
+def test_the_cases_cover_both_flocks_and_lone_walkers():
+    studies = {name: case(name)[0] for name in CASES}
+    assert {name for name, s in studies.items() if flock.can_flock(walk_for(s, Target.of(s)))} == {
+        "classic",
+        "strong competitors",
+        "uniform free signs",
+        "signed growth",
+        "feasible alone",
+    }
+
+
+def test_a_flock_that_loses_the_stable_sets_gives_way_to_a_lone_walker(monkeypatch):
+    fly, lost = flock.fly, []
+
+    def impatient(walk, walkers, rng, pace, records, steps, filtered=True):
+        if filtered:
+            lost.append(pace := pace._replace(chances=0))
+        return fly(walk, walkers, rng, pace, records, steps, filtered)
+
+    monkeypatch.setattr(flock, "fly", impatient)
+    study, reference, _ = case("strong competitors")
+    check(sample(study, 8000, method="mcmc", seed=1), study.web, reference)
+    assert lost
+
+
+def test_a_large_mutualistic_web_is_reached_from_weak_links():
+    """A prior draw is never feasible here, and its abundances cannot be lifted one by one."""
+    size = 70
+    study = Study(Web.from_signs(np.ones((size, size)) - 2 * np.eye(size)))
+    members = Members.of(study.system, study.prior.theta(find_start(study)))
+    assert members.equilibrium.min() > 0 > members.leading_eigenvalue[0]
 
 
 @pytest.mark.slow

@@ -131,7 +131,9 @@ def test_only_stiff_members_get_the_stiff_method(speed):
     exact = radau(lambda t: growth * [season(t), 1], matrix, [0.1, 0.1], times)
     np.testing.assert_allclose(run.abundance[0], exact, rtol=1e-3, atol=1e-300)
     assert (run.steps[0, 1] > 0) == (speed > 1)
-    assert run.steps.sum() < 5000
+    # The prey crashes to a log abundance of the order of -speed, which a method of order 4 follows
+    # in speed^(1/4) steps. An explicit one would take some `speed` steps.
+    assert run.steps.sum() < 3000 * max(1, speed / 1e3) ** 0.25
 
 
 @kernel
