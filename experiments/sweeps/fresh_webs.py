@@ -12,6 +12,7 @@ from ...inference.samplers.rejection import draw_cost
 from ...inference.study import Study
 from ...models.form import Community
 from ...models.generators import FREE, WebGenerator
+from ...models.lanes import LANES
 from ...models.model import System
 from ...models.screening import plainly_infeasible
 from .flat import drawing_theta
@@ -34,7 +35,7 @@ class Population:
         study = self.study
         draw_theta, screening = drawing_theta(study.prior), Feasible() in study.requirements
         step = max(1, _CHUNK // max(study.prior.size, 1))
-        step -= step % 4 * (step > 4)  # the screen takes four at a time
+        step -= step % LANES * (step > LANES)  # the screen takes that many at a time
         for start in range(0, count, step):
             theta = draw_theta(rng, min(step, count - start))
             if screening:

@@ -189,8 +189,8 @@ def _far_from_stable(requirement: Decays, members: Members, level_cost: float) -
     if not counts.min() or level_cost * deviations**2 / 2 < _SCOUT_MICROSECONDS:
         return ""
     return (
-        f"Accepted sets are out of reach, if there are any: in each of {len(counts)} feasible sets, "
-        f"{counts.min()} to {counts.max()} eigenvalues would have to fall for it to be "
+        f"Accepted sets are out of reach, if there are any: in each of {len(counts)} feasible "
+        f"sets, {counts.min()} to {counts.max()} eigenvalues would have to fall for it to be "
         f"{requirement.name}. Stronger self-limitation or weaker links would help."
     )
 
