@@ -40,15 +40,21 @@ class Usage(NamedTuple):
     status: int
 
 
+# A process inherits its parent's peak memory, so a small one stands in between.
+_LAUNCHER = """
+import os, subprocess, sys, time
+began, quiet = time.perf_counter(), subprocess.DEVNULL
+_, status, used = os.wait4(subprocess.Popen(sys.argv[1:], stdout=quiet, stderr=quiet).pid, 0)
+wall, cpu = time.perf_counter() - began, used.ru_utime + used.ru_stime
+print(wall, cpu, used.ru_maxrss / 1024, os.waitstatus_to_exitcode(status))
+"""
+
+
 def measure(*command: object) -> Usage:
     """Run a command, and give its seconds, peak memory and exit status. Needs Linux."""
-    began = time.perf_counter()
-    quiet = subprocess.DEVNULL
-    process = subprocess.Popen(list(map(str, command)), stdout=quiet, stderr=quiet)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    cpu = usage.ru_utime + usage.ru_stime
-    return Usage(time.perf_counter() - began, cpu, usage.ru_maxrss / 1024, process.returncode)
+    line = [sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)]
+    wall, cpu, megabytes, status = map(float, subprocess.check_output(line).split())
+    return Usage(wall, cpu, megabytes, int(status))
 
 
 def best_of(repeats: int, *command: object) -> Usage:

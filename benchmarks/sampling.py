@@ -69,13 +69,14 @@ def numpy_rejection(name: str) -> float:
 
 
 def second_core() -> float:
-    study, seconds = Study(read_web(path_of("Phillip Island"))), []
+    """The best of three runs of each, in turn."""
+    study, seconds = Study(read_web(path_of("Phillip Island"))), {1: [], 2: []}
     sample(study, 8, seed=1)
-    for cores in (1, 2):
+    for cores in (1, 2) * 3:
         began = time.perf_counter()
-        sample(study, 12_000, seed=1, cores=cores)
-        seconds.append(time.perf_counter() - began)
-    return seconds[0] / seconds[1]
+        sample(study, 40_000, seed=1, cores=cores)
+        seconds[cores].append(time.perf_counter() - began)
+    return min(seconds[1]) / min(seconds[2])
 
 
 def memory(name: str, output: Path, members: int, *options: object) -> float:

@@ -3,6 +3,7 @@
 import io
 import os
 import platform
+from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -31,12 +32,54 @@ def notes_of(result: "DataTree", kind: str = "notes") -> list[str]:
 
 def save_result(result: "DataTree", path: str | os.PathLike[str]) -> None:
     """Write a result. If that fails, whatever was at `path` stays as it was."""
-    # HDF5 crashes the process if a write of its own fails, so it only ever writes to memory.
-    content = io.BytesIO()
-    result.to_netcdf(content, engine="h5netcdf")  # pyright: ignore
-    # A view that outlives a failed write crashes Python 3.12 as it exits.
-    with atomic(path) as temporary, content.getbuffer() as view:
-        temporary.write_bytes(view)
+    with atomic(path) as temporary, _Unfailing(temporary) as file:
+        result.to_netcdf(file, engine="h5netcdf")  # pyright: ignore
+
+
+class _Unfailing(io.RawIOBase):
+    """A file that goes on in memory once a write fails, and raises the error on closing.
+
+    HDF5 crashes the process if a write of its own fails.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._error: OSError | None = None
+        self._pipe = path if path.exists() else None  # in which HDF5 could not seek
+        self._file: Any = io.BytesIO() if self._pipe else path.open("w+b", buffering=0)
+
+    def _surely(self, change: Callable[[], int]) -> int:
+        place = self._file.tell()
+        try:
+            return change()
+        except OSError as error:
+            with self._file as file:
+                file.seek(0)
+                self._file, self._error = io.BytesIO(file.read()), error.with_traceback(None)
+            self._file.seek(place)
+            return change()
+
+    def write(self, data: Any) -> int:
+        left = memoryview(data).cast("B")
+        size = len(left)
+        while left:
+            left = left[self._surely(lambda part=left: self._file.write(part)) :]
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        return self._surely(lambda: self._file.truncate(size))
+
+    def readinto(self, buffer: Any) -> int:
+        return self._file.readinto(buffer)
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return self._file.seek(offset, whence)
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        with self._file:
+            if self._error:
+                raise self._error
+            if self._pipe and not kind:
+                self._pipe.write_bytes(self._file.getvalue())
 
 
 def keep_result(result: "DataTree", path: str | os.PathLike[str]) -> str | os.PathLike[str]:

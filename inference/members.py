@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
@@ -38,9 +37,12 @@ class Members:
             Member(self.system, *pair) for pair in zip(self.theta, self.equilibrium, strict=True)
         )
 
-    @cached_property
+    @property
     def leading_eigenvalue(self) -> np.ndarray:
-        return self.system.leading_eigenvalues(self.theta, self.equilibrium)
+        # Not a cached_property, which in Python 3.11 lets only one thread in at a time.
+        if "leading_eigenvalue" not in vars(self):
+            self.knowing(self.system.leading_eigenvalues(self.theta, self.equilibrium))
+        return vars(self)["leading_eigenvalue"]
 
     def knowing(self, leading_eigenvalue: np.ndarray) -> "Members":
         """These members, spared from working out their leading eigenvalues again."""

@@ -53,6 +53,8 @@ class Mcmc(Walker):
     After that the pace is fixed. Reviews only change the spacing, and thin what is recorded.
     """
 
+    _room = np.empty((0, 0, 0))
+
     def start(self) -> State:
         return {
             "scouts": self.scouts(self.run.chains),
@@ -63,7 +65,7 @@ class Mcmc(Walker):
             "spacing": 0.3,  # between records, in blocks of the tuned reach
             "step_cost": 0.0,
             "warm": False,
-            "records": [],
+            "records": None,
             "review_at": 0,
             "strikes": 0,
             "verdict": None,
@@ -109,18 +111,25 @@ class Mcmc(Walker):
         scouts = [scout for scout in self.populations("scouts") if not scout.failure]
         return float(np.exp(np.mean([scout.log_stable for scout in scouts])))
 
+    def _with(self, new: np.ndarray) -> np.ndarray:
+        """The records and then these, in room set aside for them, as joining doubles memory."""
+        old, length = self.state["records"], self._recorded
+        if old is None or old.base is not self._room or length + new.shape[1] > self._room.shape[1]:
+            self._room = np.empty((len(new), self.state["review_at"], new.shape[2]))
+            self._room[:, :length] = old if length else 0
+        self._room[:, length : length + new.shape[1]] = new
+        return self._room[:, : length + new.shape[1]]
+
     def _gathered(self) -> np.ndarray:
         """All records, with each walker's side by side, where the ESS can see their likeness."""
-        if len(self.state["records"]) > 1:
-            self.update(records=[np.concatenate(self.state["records"], axis=1)])
-        (records,) = self.state["records"]
+        records = self.state["records"]
         for chain in records if self._in_flocks else ():
             chain[:] = chain[chain[:, -1].argsort(kind="stable")]
         return records
 
     @property
     def _recorded(self) -> int:
-        return sum(part.shape[1] for part in self.state["records"])
+        return 0 if self.state["records"] is None else self.state["records"].shape[1]
 
     def _stride(self, spacing: float) -> tuple[Pace, int]:
         """The pace, and the steps, that put records `spacing` tuned blocks apart."""
@@ -151,7 +160,7 @@ class Mcmc(Walker):
         changes = {"heads": heads, "tick": state["tick"] + 1}
         changes["step_cost"] = 0.5 + float(cost.mean()) / (count * spacing)
         if not tuning:
-            changes["records"] = [*state["records"], records]
+            changes["records"] = self._with(records)
         if not (state["warm"] or self._in_flocks) and (tuning or count * steps >= 8):
             changes["reach"] = self._kernel.tuned(Pace(state["reach"]), float(success.mean())).reach
         self.update(**changes)
@@ -181,18 +190,22 @@ class Mcmc(Walker):
             kept = evenly(records, max(1, int(records.shape[1] / widening)))
             review_at = 3 * max(kept.shape[1], records.shape[1] // 2)
             changes = {
-                "records": [kept],
+                "records": kept,
                 "review_at": wanted if review_at > 0.7 * wanted else review_at,
             }
         elif widening < 1.2 and rhat.max() < 1.25:
             widening = min(max(widening * 1.3, 1), 1.5)
-            changes = {"records": [], "warm": True, "review_at": min(wanted, 3 * records.shape[1])}
+            changes = {
+                "records": None,
+                "warm": True,
+                "review_at": min(wanted, 3 * records.shape[1]),
+            }
             species = columns - self.study.system.size
             if not self._in_flocks:
                 changes["again"] = _further_visits(ess[species >= 0], species[species >= 0])
         else:
             widening = min(max(widening, 1.5), 3)
-            changes = {"records": []}
+            changes = {"records": None}
 
         stuck = _stuck(records, int(columns[ess.argmin()]), ess.min()) or not ess.all()
         spacing = max(0.25, self.state["spacing"] * (min(widening, 2) if stuck else widening))
@@ -216,7 +229,7 @@ class Mcmc(Walker):
 
     def outcome(self) -> Outcome:
         notes = ()
-        if not self.state["records"]:
+        if not self._recorded:
             heads = self.state["heads"]
             if heads is not None and self._in_flocks:  # which may be among unstable sets
                 heads = np.resize(self.starts(), (self.run.chains, self.study.prior.size))
