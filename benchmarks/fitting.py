@@ -122,23 +122,36 @@ def beside_pm_ode() -> None:
 
 
 def at_ten_times() -> None:
-    """Simulated cycles like the real ones, for 21 years and for 210."""
-    system, costs = study_of(TABLE).system, []
+    """Simulated cycles like the real ones, with ten times the measurements in three ways."""
+    system = study_of(TABLE).system
     theta = system.pack(growth=[0.547, 0], death=[0, 0.8], interaction=[0, -0.0277, 0.0241, 0])
-    fit(study_of(TABLE), 100, seed=1)
-    for years in (21, 210):
-        times = np.arange(float(years))
-        truth = simulate(system, theta, START["initial"], times).abundance[0]
+
+    def cost(what: str, times: np.ndarray, replicates: int = 1) -> np.ndarray:
+        truth = np.tile(
+            simulate(system, theta, START["initial"], times).abundance[0], (replicates, 1)
+        )
         counts = truth * np.random.default_rng(0).lognormal(0, 0.25, truth.shape)
-        study = study_of(pd.DataFrame(counts, columns=["hare", "lynx"]).assign(year=times))
+        table = pd.DataFrame(counts, columns=["hare", "lynx"])
+        series = np.arange(replicates).repeat(len(times))
+        study = study_of(table.assign(year=np.tile(times, replicates), series=series))
+        result, seconds = timed(lambda: fit(study, seed=1, cores=1))
         tracemalloc.start()
-        result, seconds = timed(lambda study=study: fit(study, seed=1, cores=1))
-        costs.append((seconds, tracemalloc.get_traced_memory()[1]))
+        fit(study, seed=1, cores=1)
+        megabytes = tracemalloc.get_traced_memory()[1] / 2**20
         tracemalloc.stop()
         verdict = "converged" if result.attrs["converged"] else "NOT CONVERGED"
-        row([f"{years} years: CPU s, and peak MB", seconds, costs[-1][1] / 2**20, verdict])
-    for what, ratio in zip(("time", "memory"), np.divide(costs[1], costs[0]), strict=True):
-        against(f"{what} at ten times the observations", ratio, at_most=15)
+        row([f"{what}: CPU s, and peak MB", seconds, megabytes, verdict])
+        return np.array([seconds, megabytes])
+
+    fit(study_of(TABLE), 100, seed=1)
+    small = cost("21 years", TIMES)
+    for what, *design in (
+        ("ten counts a year", np.arange(210) / 10),
+        ("ten replicates", TIMES, 10),
+        ("210 years", np.arange(210.0)),
+    ):
+        for name, ratio in zip(("time", "memory"), cost(what, *design) / small, strict=True):
+            against(f"{name} with {what}", ratio, at_most=15)
 
 
 if __name__ == "__main__":
