@@ -90,6 +90,12 @@ def _limit(value: float, n: float) -> float:
     return 0.0 if n == 0 and not abs(value) < np.inf else value
 
 
+@numba.njit(fastmath={"contract"}, forceinline=True)  # pyright: ignore
+def _in_order(total: float, a: float, b: float) -> float:
+    """A sum that is not reordered into vectors, which for a few scattered links costs more."""
+    return total + a * b
+
+
 def _scalar(function: Function, shape: Shape) -> tuple[Function, Function, Function]:
     """`function(n, growth, ...)` for species i: its value, its slope in n, and its pullback."""
     places = _arguments(
@@ -131,9 +137,16 @@ def compile_form(functions: tuple[Function, ...], shape: Shape) -> tuple[int, in
         for j in range(size):
             exerted[j] = exert(n[j], layout, theta, j)
         for i in range(size):
+            first, end = layout[rows + i], layout[rows + i + 1]
             total = 0.0
-            for link in range(layout[rows + i], layout[rows + i + 1]):
-                total += theta[strengths + link] * exerted[layout[columns + link]]
+            if end - first == size:
+                for j in range(size):
+                    total += theta[strengths + first + j] * exerted[j]
+            else:
+                for link in range(first, end):
+                    total = _in_order(
+                        total, theta[strengths + link], exerted[layout[columns + link]]
+                    )
             out[i] = own(n[i], layout, theta, i) + receive(n[i], layout, theta, i) * total
             if inflow:
                 out[i] += theta[layout[inflow] + i]
