@@ -1,6 +1,7 @@
 """Every published web under both presets, `sublinear` on six, and growth with size on niche webs.
 
-Usage: all_webs.py [SECONDS a run] [classic|trophic|sublinear|niche ...]. Each run has one core.
+Usage: all_webs.py [SECONDS a run] [classic|trophic|sublinear|niche ...] [WEB ...]
+Each run has one core.
 """
 
 import sys
@@ -47,11 +48,12 @@ WEBS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
-def outcome(attrs: dict[str, Any], seconds: float, species: int) -> str:
+def outcome(attrs: dict[str, Any], seconds: float, species: int, members: int = MEMBERS) -> str:
     if not attrs["converged"]:
         found = "No parameter set" not in attrs["warnings"]
-        return "out of time" if not attrs["finished"] else "gave up" if found else "none found"
-    cost = seconds / np.fmin(attrs["smallest_ess"], MEMBERS) / solve_seconds(species)
+        how = "out of time" if not attrs["finished"] else "gave up" if found else "none found"
+        return f"{how}, {seconds:.0f} s"
+    cost = seconds / np.fmin(attrs["smallest_ess"], members) / solve_seconds(species)
     share = 10 ** attrs["log10_acceptance"]
     return f"{seconds:.1f} s, {cost:.0f} solves" + (f", share {share:.2g}" if share > 0 else "")
 
@@ -62,11 +64,11 @@ def webs(names: list[str], model: str, preset: str, limit: float) -> None:
     for name in names:
         path, options = WEBS[name]
         study = Study(read_web(DATA / "webs" / path, **options), model, preset)
-        began = time.process_time()
-        result = sample(study, MEMBERS, seed=1, cores=1, max_seconds=limit)
-        seconds, species = time.process_time() - began, len(study.web.species)
-        members = result["posterior"]["leading_eigenvalue"].size
-        row([name, species, model, preset, outcome(result.attrs, seconds, species), members])
+        species, began = len(study.web.species), time.process_time()
+        members = 1000 if species >= 180 else MEMBERS
+        attrs = sample(study, members, seed=1, cores=1, max_seconds=limit).attrs
+        cost = outcome(attrs, time.process_time() - began, species, members)
+        row([name, species, model, preset, cost, attrs["warnings"].replace("\n", " ")])
 
 
 def niche(limit: float, folder: Path) -> None:
@@ -84,11 +86,13 @@ def niche(limit: float, folder: Path) -> None:
 
 if __name__ == "__main__":
     limit = float(sys.argv[1]) if sys.argv[1:] else 3600
-    for part in sys.argv[2:] or ("classic", "trophic", "sublinear", "niche"):
+    chosen = [name for name in sys.argv[2:] if name in WEBS]
+    parts = [part for part in sys.argv[2:] if part not in WEBS]
+    for part in parts or ("classic", "trophic", "sublinear", "niche"):
         if part == "niche":
             with tempfile.TemporaryDirectory() as folder:
                 niche(limit, Path(folder))
         elif part == "sublinear":
-            webs(list(WEBS)[:6], part, "classic", limit)
+            webs(chosen or list(WEBS)[:6], part, "classic", limit)
         else:
-            webs(list(WEBS), "glv", part, limit)
+            webs(chosen or list(WEBS), "glv", part, limit)

@@ -31,31 +31,46 @@ def remarks(study: "Study") -> Iterator[str]:
                 f"No draw can be feasible: in {study.model.name} food only helps a species that "
                 f"has growth. Give some to {listed(species[barren])} under [priors.growth]."
             )
-    if getattr(study.model, "linear", False) and any(
-        isinstance(r, Feasible) for r in study.requirements
-    ):
-        yield from _impossible(study)
+    yield from impossibilities(study)
 
 
-def _impossible(study: "Study") -> Iterator[str]:
+def impossibilities(study: "Study") -> Iterator[str]:
     """Signs alone can rule a Lotka-Volterra equilibrium out: gains and losses must cancel."""
+    wanted = any(isinstance(requirement, Feasible) for requirement in study.requirements)
+    if not (wanted and getattr(study.model, "linear", False)):
+        return
     prior, web, slices = study.prior, study.web, study.system.slices
     count = len(prior.terms)
     ends = np.sign(prior.factor) * np.sign([prior.lower[:count], prior.upper[:count]])
-    can_rise = np.bincount(prior.target, ends.max(axis=0) > 0) > 0
     can_fall = np.bincount(prior.target, ends.min(axis=0) < 0) > 0
     growth, death = slices["growth"], slices["death"]
     species = np.array(web.species)
-
-    def some_link(can: np.ndarray) -> np.ndarray:
-        return np.bincount(web.affected, can[slices["interaction"]], len(species)) > 0
-
-    starving = ~some_link(can_rise) & (prior.upper[growth] <= prior.lower[death])
-    unchecked = ~some_link(can_fall) & (prior.lower[growth] >= prior.upper[death])
+    starving = ~_fed(study, ends.max(axis=0) > 0)
+    harmed = np.bincount(web.affected, can_fall[slices["interaction"]], len(species)) > 0
+    unchecked = ~harmed & (prior.lower[growth] >= prior.upper[death])
     if starving.any():
-        yield f"No draw can be feasible: nothing feeds {listed(species[starving])}."
+        yield (
+            f"No draw can be feasible: nothing feeds {listed(species[starving])}. Add the missing "
+            "food, or give them growth, as by naming them under [web] producers."
+        )
     if (unchecked & ~starving).any():
         yield f"No draw can be feasible: nothing limits {listed(species[unchecked & ~starving])}."
     limited = can_fall[slices["interaction"]][web.affected == web.affecting].any()
     if not limited and any(isinstance(r, Decays) for r in study.requirements):
         yield "No draw can be stable: no species limits itself."
+
+
+def _fed(study: "Study", helps: np.ndarray) -> np.ndarray:
+    """The species that energy can reach. A meal gains no more than is lost, so it adds none."""
+    prior, web, slices = study.prior, study.web, study.system.slices
+    links = slices["interaction"]
+    terms = np.flatnonzero(helps & (links.start <= prior.target) & (prior.target < links.stop))
+    link, parent = prior.target[terms] - links.start, prior.parent[terms]
+    paid = (parent >= 0) & (prior.upper[terms] * prior.factor[terms] <= -prior.factor[parent])
+    paid &= (prior.lower[parent] >= 0) & (prior.lower[terms] < prior.upper[terms])
+    helped, helper = web.affected[link], web.affecting[link]
+    fed = prior.upper[slices["growth"]] > prior.lower[slices["death"]]
+    fed[helped[~paid]] = True
+    while (reached := fed[helper] & ~fed[helped]).any():
+        fed[helped[reached]] = True
+    return fed

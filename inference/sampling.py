@@ -15,10 +15,12 @@ from .members import Members
 from .parallel import Pool
 from .progress import Progress, log
 from .random import chosen_seed
+from .remarks import impossibilities
 from .requirement import Custom, Decays, Feasible, Within
 from .result import PRIOR_DRAWS, build_result
 from .samplers import SAMPLERS
 from .samplers.base import Run, Sampler
+from .samplers.hopeless import Hopeless
 from .study import Study
 
 _MOST_CHAINS = 1000
@@ -53,6 +55,8 @@ def sample(
     """
     kind = choose("method", method, SAMPLERS)
     _check(study, members, chains, max_seconds)
+    if any(impossibilities(study)):
+        kind = Hopeless
     draws = -(-int(members) // int(chains))
     deadline = time.monotonic() + (max_seconds or inf)
     kept = Checkpoint(checkpoint, study, method, int(chains), draws)

@@ -83,7 +83,8 @@ def headline(result: xr.DataTree) -> str:
     if isfinite(ess := attrs.get("smallest_ess", np.nan)):
         verdict += f" (smallest ESS {ess:,.0f}, largest R-hat {attrs['largest_rhat']:.3f})"
     count = sizes["chain"] * sizes["draw"]
-    lines = [f"{count:,} members by {attrs['method']}, seed {attrs['seed']}: {verdict}."]
+    method = "" if attrs["method"] == "none" else f" by {attrs['method']}"
+    lines = [f"{count:,} members{method}, seed {attrs['seed']}: {verdict}."]
     if isfinite(share := attrs["log10_acceptance"]):
         error = attrs.get("log10_acceptance_error", np.nan)
         size = f"{10**share:.3g}" if share > -300 else f"1e{share:.0f}"

@@ -18,6 +18,7 @@ from ..walks import walk_for
 from ..walks.base import Pace, Target
 from .base import ROUND_MICROSECONDS, State
 from .blame import blame_on
+from .weakening import weakened
 
 _SURVIVING = 0.35
 _ANY_NUMBER = 1e300  # the level that only rules out shortfalls of NaN
@@ -76,7 +77,7 @@ def advance(study: Study, seed: int, state: State) -> State:
             population.levels = [inf] * len(study.requirements)
             population.power = 0.0 if study.data else 1.0
             if population.ratchets:
-                _weaken(study, population, population.values)
+                population.values[0] = weakened(study, population.values[0])
         elif population.ratchets:
             _ratchet(study, population, population.values, rng)
         elif population.done < population.due:
@@ -84,22 +85,6 @@ def advance(study: Study, seed: int, state: State) -> State:
         else:
             _select(study, population, population.values, rng)
     return vars(population)
-
-
-def _weaken(study: Study, population: Population, values: np.ndarray) -> None:
-    """Weaken the links of one particle, as far as the priors let them, if that makes it feasible.
-
-    It then has to walk for a while, to become typical.
-    """
-    prior, web = study.prior, study.web
-    links = study.system.slices["interaction"].start + np.flatnonzero(web.affected != web.affecting)
-    places = np.flatnonzero(np.isin(prior.target, links) & (prior.parent < 0))
-    places = places[(prior.lower[places] <= 0) & (prior.upper[places] > 0)]
-    weak = values[:1].repeat(8, axis=0)
-    weak[:, places] *= 0.25 ** np.arange(8)[:, None]
-    feasible = Members.of(study.system, prior.theta(weak)).infeasibility < 0
-    if feasible.any():
-        values[0], population.ratchets = weak[feasible.argmax()], _SETTLING
 
 
 def _ratchet(

@@ -12,6 +12,7 @@ from ecosieve.inference.diagnostics import assess, screen
 from ecosieve.inference.walks.base import Pace, Target
 from ecosieve.inference.walks.general import GeneralWalk
 from ecosieve.models import InputError, Web
+from ecosieve.models.web import Meal
 
 METHODS = ["auto", "rejection", "mcmc", "smc"]
 ISLAND = Study(read_web("example:island"))
@@ -81,11 +82,18 @@ def test_a_study_with_nothing_free(method):
     assert np.ptp(table(result), axis=0).max() == 0
 
 
+OVERGRAZED = {
+    "growth": {"S1": "Uniform(0, 1)", "S2": "Uniform(4, 5)"},
+    "interaction": {"S2 on S1": 1, "S3 on S2": 0, "S4 on S2": 0},
+}
+
+
 @pytest.mark.parametrize("method", ["auto", "smc"])
 @pytest.mark.parametrize(
     ("changes", "blamed"),
     [
-        ({"priors": {"growth": {"S1": 0}}}, "to be feasible, above all because of S"),
+        ({"priors": {"growth": {"S1": 0}}}, "No draw can be feasible: nothing feeds S1"),
+        ({"priors": OVERGRAZED}, "to be feasible, above all because of S"),
         (
             {"require": {"equilibrium": {"S1": [50, 60]}}, "priors": {"interaction": {"self": 1}}},
             "S1",
@@ -98,6 +106,16 @@ def test_an_impossible_study_ends_and_says_why(method, changes, blamed):
     assert not result.attrs["converged"]
     assert result["posterior"].sizes["draw"] == 0
     assert blamed in result.attrs["warnings"]
+
+
+def test_consumers_that_only_eat_each_other_are_ruled_out_without_a_search():
+    web = Web.from_meals("abcd", [Meal(0, 1), Meal(2, 3), Meal(3, 2), Meal(2, 1)])
+    result = sample(Study(web, priors="trophic"), 40, seed=1)
+    assert result.attrs["method"] == "none" and "nothing feeds c, d" in result.attrs["warnings"]
+    # With gains above the losses, they can live on each other.
+    generous = Study(web, priors={"preset": "trophic", "efficiency": "Uniform(0, 5)"})
+    assert "nothing feeds" not in " ".join(generous.notes)
+    assert sample(Study(web, priors="trophic", producers="ac"), 40, seed=1).attrs["converged"]
 
 
 @pytest.mark.slow
