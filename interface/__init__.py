@@ -3,12 +3,6 @@
 from ..models.lazy import on_first_use
 
 # Public name -> its module. A module must not share its name with a public name.
-_PUBLIC = {
-    "report": "reporting.page",
-    "draw_chart": "plots.charts",
-    "plot_analysis": "plots.analysis",
-    "plot_fit": "plots.fit",
-    "plot_sweep": "plots.charts",
-}
+_PUBLIC = {"report": "reporting.page"}
 __all__ = list(_PUBLIC)  # pyright: ignore[reportUnsupportedDunderAll]
 __getattr__ = on_first_use(__name__, _PUBLIC)

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from .errors import InputError
 from .form import Community
-from .integrate_loop import Accuracy, Status, Trajectories, run_members
+from .integrate_loop import Accuracy, Trajectories, run_members
+from .integrate_loop import Status as Status
 from .model import System
 from .populations.course import Course
 from .populations.patch_course import ChanceCourse, PatchCourse
@@ -16,8 +17,6 @@ from .populations.spread import Spread
 from .populations.stage_course import StageCourse
 from .populations.stages import LifeCycle
 from .schedule import NOTHING, Schedule, timetable
-
-__all__ = ["Accuracy", "Status", "Trajectories", "blank_trajectories", "simulate"]
 
 _USUAL = Accuracy()
 

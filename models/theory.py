@@ -13,6 +13,21 @@ from scipy.special import log_ndtr, ndtr
 
 from .errors import InputError
 
+__all__ = [
+    "bizeul_najim_threshold",
+    "circular_law",
+    "clenet_bound",
+    "clenet_survivors",
+    "dougoud_abundance",
+    "dougoud_feasibility",
+    "elliptic_law",
+    "may_bound",
+    "mazzarisi_eigenvalue",
+    "mazzarisi_equilibrium",
+    "mazzarisi_instability",
+    "mazzarisi_threshold",
+]
+
 
 def may_bound(
     strength: ArrayLike, connectance: ArrayLike = 1.0, self_limitation: ArrayLike = 1.0

@@ -49,7 +49,7 @@ def test_every_package_goes_into_the_wheel():
     assert set(listed) == {".".join(("ecosieve", *path.parts[:-1])) for path in SOURCES}
 
 
-@pytest.mark.parametrize("folder", [*ORDER, "interface.plots"])
+@pytest.mark.parametrize("folder", [*ORDER, "interface.plots", "models.dynamics", "models.theory"])
 def test_every_public_name_exists_and_is_explained(folder):
     package = importlib.import_module(f"ecosieve.{folder}")
     for name in package.__all__:

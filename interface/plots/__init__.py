@@ -1,7 +1,6 @@
 """Plots. Each is a function that returns a Matplotlib figure."""
 
-from importlib import import_module
-from typing import Any
+from ...models.lazy import on_first_use
 
 # Name -> module. Matplotlib is imported only when a plot is first asked for.
 _MODULES = {
@@ -21,16 +20,8 @@ _MODULES = {
     "plot_fit": "fit",
     "plot_sweep": "charts",
     "plot_analysis": "analysis",
+    "draw_chart": "charts",
     "save": "style",
 }
 __all__ = sorted(_MODULES)  # pyright: ignore[reportUnsupportedDunderAll]
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_MODULES[name]}", __name__), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__ = on_first_use(__name__, _MODULES)

@@ -20,6 +20,8 @@ from .sublinear import bounded_sublinear, sublinear
 from .three_way import three_way
 from .type_ii import type_ii
 
+__all__ = ["model"]
+
 MODELS: dict[str, Model] = {
     model.name: model
     for model in (

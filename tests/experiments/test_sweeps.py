@@ -16,8 +16,8 @@ from ecosieve.experiments.sweeps.flat import drawing_theta
 from ecosieve.experiments.sweeps.grid import Grid
 from ecosieve.inference import Study
 from ecosieve.inference.result import members_of
-from ecosieve.interface import plot_sweep
 from ecosieve.interface.cli import build_app
+from ecosieve.interface.plots import plot_sweep
 from ecosieve.models import Dynamics, InputError, generate_web
 
 UNIFORM = {

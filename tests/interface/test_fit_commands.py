@@ -7,8 +7,8 @@ import pytest
 
 from ecosieve.data.results import load_result
 from ecosieve.inference import Study, fit
-from ecosieve.interface import plot_fit
 from ecosieve.interface.cli import main
+from ecosieve.interface.plots import plot_fit
 
 COUNTS = "day,$cell$\n0,2\n1,5\n2,13\n3,30\n4,52\n5,79\n7,95\n9,104\n12,97\n"
 
