@@ -20,7 +20,7 @@ MODELS = {
     "Lotka-Volterra": GLV,
     "sublinear": READINGS["loss"],
     "sublinear, no self-limitation": READINGS["loss-unlimited"],
-    # With more species, the samplers take very long to find a first feasible set.
+    # With more species, its chains need many minutes to mix.
     "bounded sublinear": READINGS["loss"]._replace(
         model='name = "bounded-sublinear"', most_species=10
     ),

@@ -23,7 +23,7 @@ from .weakening import weakened
 _SURVIVING = 0.35
 _ANY_NUMBER = 1e300  # the level that only rules out shortfalls of NaN
 _PATIENCE = 100  # populations that may fail a requirement outright, or levels without progress
-_SCOUT_MICROSECONDS = 2e8
+_SCOUT_MICROSECONDS = 6e7  # chains cost some hundred times what their start does
 _SETTLING = 150  # sweeps after a short cut to feasibility
 _LONGEST = 4096  # steps at one level
 
