@@ -25,6 +25,8 @@ _ANY_NUMBER = 1e300  # the level that only rules out shortfalls of NaN
 _PATIENCE = 100  # populations that may fail a requirement outright, or levels without progress
 _SCOUT_MICROSECONDS = 6e7  # chains cost some hundred times what their start does
 _SETTLING = 150  # sweeps after a short cut to feasibility
+_LEVEL_VERDICTS = 200  # the cost for each particle of a level where few sets are stable
+_FAR = 20  # eigenvalues on the wrong side, below which it is always worth a try
 _LONGEST = 4096  # steps at one level
 
 
@@ -139,9 +141,12 @@ def _select(
 def _lower_level(study: Study, population: Population, members: Members, turn: int) -> np.ndarray:
     requirement = study.requirements[turn]
     shortfall = np.nan_to_num(requirement.shortfall(members), nan=inf, posinf=inf, neginf=-1)
-    population.spent += (cost := 8 * len(members) * requirement.cost(len(study.web.species)))
+    population.spent += 8 * len(members) * requirement.cost(len(study.web.species))
     if population.scout and isinstance(requirement, Decays) and population.levels[turn] == inf:
-        population.failure = _far_from_stable(requirement, members, cost)
+        population.failure = _far_from_stable(requirement, members)
+        if population.failure:
+            population.spent += _SCOUT_MICROSECONDS  # so that no larger one tries again
+            return np.zeros(len(members))
     level = float(np.clip(np.sort(shortfall)[int(_SURVIVING * len(members))], 0, _ANY_NUMBER))
     alive = shortfall < level
     population.tried += len(members)
@@ -162,16 +167,17 @@ def _lower_level(study: Study, population: Population, members: Members, turn: i
     return alive.astype(float)
 
 
-def _far_from_stable(requirement: Decays, members: Members, level_cost: float) -> str:
+def _far_from_stable(requirement: Decays, members: Members) -> str:
     """Why not to try, if so many eigenvalues must cross the bound that the search would give up.
 
-    Were their number normal, z standard deviations would take about z^2 / 2 levels.
+    Their number k varies by about sqrt(k) / 2, so bringing it to 0 takes some 2k levels.
     """
-    if level_cost * len(members.system.web.species) ** 2 / 2 < _SCOUT_MICROSECONDS:
+    species = len(members.system.web.species)
+    level_cost = _LEVEL_VERDICTS * len(members) * requirement.cost(species)
+    if level_cost * 2 * species < _SCOUT_MICROSECONDS:
         return ""
     counts = requirement.slow_modes(members)
-    deviations = counts.mean() / max(counts.std(), np.sqrt(counts.mean()) / 2, 1)
-    if not counts.min() or level_cost * deviations**2 / 2 < _SCOUT_MICROSECONDS:
+    if counts.min() < _FAR or level_cost * 2 * np.median(counts) < _SCOUT_MICROSECONDS:
         return ""
     return (
         f"Accepted sets are out of reach, if there are any: in each of {len(counts)} feasible "

@@ -118,6 +118,11 @@ def test_consumers_that_only_eat_each_other_are_ruled_out_without_a_search():
     assert sample(Study(web, priors="trophic", producers="ac"), 40, seed=1).attrs["converged"]
 
 
+def test_a_web_far_from_stable_is_given_up_at_once(public_data):
+    result = sample(Study(read_web(public_data / "webs/chilean_intertidal")), 40, seed=1)
+    assert "eigenvalues would have to fall" in result.attrs["warnings"]
+
+
 @pytest.mark.slow
 def test_separate_parts_are_noticed_and_then_weighed():
     """Two far corners of the growth rates, one of which has three times the other's volume."""
