@@ -75,6 +75,7 @@ def fly(
     pace: Pace,
     records: int,
     steps: int,
+    *,
     filtered: bool = True,
 ) -> Flight:
     """Record each walker at every `steps`-th stable block, until there are enough records.

@@ -159,7 +159,7 @@ def test_a_flock_that_loses_the_stable_sets_gives_way_to_a_lone_walker(monkeypat
     def impatient(walk, walkers, rng, pace, records, steps, filtered=True):
         if filtered:
             lost.append(pace := pace._replace(chances=0))
-        return fly(walk, walkers, rng, pace, records, steps, filtered)
+        return fly(walk, walkers, rng, pace, records, steps, filtered=filtered)
 
     monkeypatch.setattr(flock, "fly", impatient)
     study, reference, _ = case("strong competitors")
