@@ -10,8 +10,8 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.core.datamodel import models
-from numba.core.extending import intrinsic, register_model, type_callable
+from numba.core.datamodel import models, register_default
+from numba.core.extending import intrinsic, type_callable
 from numba.core.imputils import impl_ret_borrowed, lower_builtin, lower_cast
 from numba.core.typeconv import Conversion
 
@@ -30,8 +30,8 @@ class _Mask(types.Type):
 
 
 _lanes, _mask = _Lanes("lanes"), _Mask("mask")
-register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
-register_model(_Mask)(
+register_default(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+register_default(_Mask)(
     lambda manager, kind: models.PrimitiveModel(manager, kind, ir.VectorType(ir.IntType(1), LANES))
 )
 

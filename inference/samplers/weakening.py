@@ -8,6 +8,7 @@ from ..study import Study
 _FACTOR = 0.25
 _STRENGTHS = 8
 _REPAIRS = 40
+_THINNING = 1e-4
 
 
 def weakened(study: Study, values: np.ndarray) -> np.ndarray:
@@ -30,8 +31,21 @@ def weakened(study: Study, values: np.ndarray) -> np.ndarray:
         weak = values.copy()
         weak[places] *= strength
         for _ in range(_REPAIRS):
-            missing = ~(Members.of(system, prior.theta(weak)).equilibrium[0] > 0)
+            missing = _missing(study, weak)
             if not missing.any():
-                return weak
+                return _thinned(study, weak)
             weak[places] *= np.where(harms & missing[victim[targets]], relief, 1)
     return values
+
+
+def _thinned(study: Study, values: np.ndarray) -> np.ndarray:
+    """With lower rates, and so abundances: a walk rises in ten sweeps, but sinks in a thousand."""
+    prior, links = study.prior, study.system.slices["interaction"]
+    rates = np.flatnonzero((prior.target < links.start) | (prior.target >= links.stop))
+    thin = values.copy()
+    thin[rates[(prior.lower[rates] <= 0) & (prior.upper[rates] > 0)]] *= _THINNING
+    return values if _missing(study, thin).any() else thin
+
+
+def _missing(study: Study, values: np.ndarray) -> np.ndarray:
+    return ~(Members.of(study.system, study.prior.theta(values)).equilibrium[0] > 0)
