@@ -7,11 +7,12 @@ Each run has one core.
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import DATA, ECOSIEVE, measure, row, solve_seconds
+from common import DATA, ECOSIEVE, cpu_seconds, measure, row, solve_seconds
 
 from ecosieve.data import load_result, read_web
 from ecosieve.inference import Study, sample
@@ -71,8 +72,8 @@ def webs(names: list[str], model: str, preset: str, limit: float) -> None:
         row([name, species, model, preset, cost, attrs["warnings"].replace("\n", " ")])
 
 
-def niche(limit: float, folder: Path) -> None:
-    for species in (10, 30, 100, 300):  # with about three meals for each
+def niche(limit: float, folder: Path, sizes: tuple[int, ...] = (10, 30, 100, 300)) -> None:
+    for species in sizes:  # with about three meals for each
         study, output = folder / "niche.toml", folder / f"{species}.nc"
         settings = f"species = {species}\nconnectance = {min(0.2, 3 / species)}\nseed = 1"
         study.write_text(f'[web]\ngenerator = "niche"\n{settings}\n')
@@ -80,7 +81,13 @@ def niche(limit: float, folder: Path) -> None:
         start_up = measure(*ECOSIEVE, *line[:1], "example:island", *line[2:], "--members", 4)
         output.unlink()
         usage = measure(*ECOSIEVE, *line, "--members", MEMBERS, "--max-seconds", limit)
-        cost = outcome(load_result(output).attrs, usage.cpu - start_up.cpu, species)
+        result, seconds = load_result(output), usage.cpu - start_up.cpu
+        if seconds < 10:  # which the noise in start-up would swamp
+            again = partial(
+                sample, Study.from_result(result), MEMBERS, method="mcmc", seed=1, cores=1
+            )
+            seconds = cpu_seconds(again, repeats=2)
+        cost = outcome(result.attrs, seconds, species)
         row(["niche", species, cost, f"{usage.megabytes - start_up.megabytes:.0f} MB more"])
 
 

@@ -62,7 +62,6 @@ def megabytes(study: Study) -> float:
 def main() -> None:
     web = Study(ALAND, "metapopulation").web
     patches = pd.DataFrame(dict(web.traits))
-    # First, as a child's peak memory starts from its parent's.
     peak = megabytes(tuned(web, "exponential", 5.0, 3))
     x, y, area = patches.to_numpy().T
     matrix = np.exp(-np.hypot(x[:, None] - x, y[:, None] - y)) * np.outer(area, area)
