@@ -75,40 +75,42 @@ def add_row(target: np.ndarray, i: int, factor: float, source: np.ndarray, k: in
     _add_wide(target, i, (float(factor),), source, k, 0, target.shape[1])
 
 
-def _bind(library: str, name: str, arguments: int) -> Any:
+def _bind(library: str, name: str) -> Callable[[tuple[Any, ...]], None]:
+    """A Fortran routine, of a tuple of numbers and arrays. The tuple keeps the arrays alive."""
     # By symbol, as a kernel that holds an address cannot be cached.
     address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
-    binding.add_symbol(f"ecosieve_{name}", address)
-    return types.ExternalFunction(f"ecosieve_{name}", types.void(*[types.voidptr] * arguments))
+    binding.add_symbol(symbol := f"ecosieve_{name}", address)
+
+    def typed(_: Any, values: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+            given = cgutils.unpack_tuple(builder, arguments[0])
+            pointers = [
+                context.make_array(kind)(context, builder, value).data
+                if isinstance(kind, types.Array)
+                else cgutils.alloca_once_value(builder, value)
+                for kind, value in zip(values, given, strict=True)
+            ]
+            prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(pointers))
+            routine = cgutils.get_or_insert_function(builder.module, prototype, symbol)
+            builder.call(routine, [builder.bitcast(each, cgutils.voidptr_t) for each in pointers])
+
+        return types.void(values), emit
+
+    return intrinsic(typed)  # pyright: ignore
 
 
-def _pass(_: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        if isinstance(value, types.Array):
-            pointer = context.make_array(value)(context, builder, arguments[0]).data
-        else:
-            pointer = cgutils.alloca_once_value(builder, arguments[0])
-        return builder.bitcast(pointer, cgutils.voidptr_t)
-
-    return types.voidptr(value), emit
-
-
-_ref: Callable[[Any], Any] = intrinsic(_pass)  # pyright: ignore
-_dgemm = _bind("blas", "dgemm", 13)
-_dgetrf = _bind("lapack", "dgetrf", 6)
-_dgetri = _bind("lapack", "dgetri", 7)
-_dgeev = _bind("lapack", "dgeev", 14)
+_dgemm = _bind("blas", "dgemm")
+_dgetrf = _bind("lapack", "dgetrf")
+_dgetri = _bind("lapack", "dgetri")
+_dgeev = _bind("lapack", "dgeev")
 _NO = ord("N")
 
 
 @inner
 def square(matrix: np.ndarray, out: np.ndarray) -> None:
     """`out = matrix @ matrix`, for `padded` arrays."""
-    size, width = _ref(np.int32(matrix.shape[0])), _ref(np.int32(matrix.shape[1]))
-    no, data = _ref(np.uint8(_NO)), _ref(matrix)
-    _dgemm(
-        no, no, size, size, size, _ref(1.0), data, width, data, width, _ref(0.0), _ref(out), width
-    )
+    n, width, no = np.int32(matrix.shape[0]), np.int32(matrix.shape[1]), np.uint8(_NO)
+    _dgemm((no, no, n, n, n, 1.0, matrix, width, matrix, width, 0.0, out, width))
 
 
 @kernel
@@ -120,11 +122,8 @@ def eigenvalues(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if not np.isfinite(copy.sum()):
         return real, imaginary
     work, failed = np.empty(70 * count), np.zeros(1, np.int32)
-    no, size, one = _ref(np.uint8(_NO)), _ref(np.int32(count)), _ref(np.int32(1))
-    _dgeev(
-        no, no, size, _ref(copy), size, _ref(real), _ref(imaginary), _ref(work), one, _ref(work),
-        one, _ref(work), _ref(np.int32(work.size)), _ref(failed),
-    )  # fmt: skip
+    no, n, one, room = np.uint8(_NO), np.int32(count), np.int32(1), np.int32(work.size)
+    _dgeev((no, no, n, copy, n, real, imaginary, work, one, work, one, work, room, failed))
     if failed[0]:
         real[:] = np.nan
     return real, imaginary
@@ -203,14 +202,13 @@ def invert(matrix: np.ndarray) -> float:
     if matrix.shape[0] < _LARGE:
         return _gauss_jordan(matrix, order)
     work, failed = np.empty(64 * order.size), np.zeros(1, np.int32)
-    size, width = _ref(np.int32(matrix.shape[0])), _ref(np.int32(matrix.shape[1]))
-    _dgetrf(size, size, _ref(matrix), width, _ref(order), _ref(failed))
+    size, width = np.int32(matrix.shape[0]), np.int32(matrix.shape[1])
+    _dgetrf((size, size, matrix, width, order, failed))
     sign = 1.0
     for k in range(order.size):
         sign *= np.sign(matrix[k, k]) * (1 if order[k] == k + 1 else -1)
-    _dgetri(
-        size, _ref(matrix), width, _ref(order), _ref(work), _ref(np.int32(work.size)), _ref(failed)
-    )
+    if abs(sign) == 1:
+        _dgetri((size, matrix, width, order, work, np.int32(work.size), failed))
     return sign if abs(sign) == 1 else 0.0
 
 

@@ -89,3 +89,15 @@ def test_the_inverse_and_the_determinants_sign(size):
     assert invert(room) == np.linalg.slogdet(matrix).sign
     assert room[:, :size] @ matrix == pytest.approx(np.eye(size), abs=1e-9)
     assert invert(padded(size, size)) == 0
+
+
+@pytest.mark.parametrize("size", [30, 200, 300, 490])
+def test_arrays_outlive_the_calls_to_lapack_that_use_them(size):
+    """Were one freed early, some size of block would be overwritten or handed back."""
+    rng = np.random.default_rng(size)
+    for _ in range(3):
+        matrix, inverse = rng.normal(size=(size, size)), padded(size, size)
+        inverse[:, :size] = matrix
+        assert invert(inverse) == np.linalg.slogdet(matrix).sign
+        np.testing.assert_allclose(inverse[:, :size] @ matrix, np.eye(size), atol=1e-7)
+    assert leading_eigenvalue(matrix) == pytest.approx(np.linalg.eigvals(matrix).real.max())
