@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import DATA, ECOSIEVE, cpu_seconds, measure, row, solve_seconds
+from common import DATA, ECOSIEVE, best_of, cpu_seconds, measure, row, solve_seconds
 
 from ecosieve.data import load_result, read_web
 from ecosieve.inference import Study, sample
@@ -78,7 +78,7 @@ def niche(limit: float, folder: Path, sizes: tuple[int, ...] = (10, 30, 100, 300
         settings = f"species = {species}\nconnectance = {min(0.2, 3 / species)}\nseed = 1"
         study.write_text(f'[web]\ngenerator = "niche"\n{settings}\n')
         line = ("sample", study, "-o", output, "--method", "mcmc", "--seed", 1, "--cores", 1)
-        start_up = measure(*ECOSIEVE, *line[:1], "example:island", *line[2:], "--members", 4)
+        start_up = best_of(2, *ECOSIEVE, *line[:1], "example:island", *line[2:], "--members", 4)
         output.unlink()
         usage = measure(*ECOSIEVE, *line, "--members", MEMBERS, "--max-seconds", limit)
         result, seconds = load_result(output), usage.cpu - start_up.cpu

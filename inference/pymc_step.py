@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pymc as pm
+from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import BlockedStep, Competence
 
 from ..models.errors import InputError
@@ -21,7 +22,7 @@ def adopt(model: pm.Model, built: "Built") -> None:
     setattr(model, _MARK, built)
     for name in built.places:
         setattr(model[name].tag, _MARK, True)
-    methods: Any = pm.STEP_METHODS
+    methods: Any = STEP_METHODS
     if EnsembleStep not in methods:
         methods.append(EnsembleStep)
 

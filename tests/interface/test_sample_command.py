@@ -87,7 +87,7 @@ def test_a_failed_run_never_replaces_a_good_file(run):
     Path("s.toml").write_text(f"{ISLAND}[priors]\ngrowth = -1")
     status, _, err = run("sample s.toml -o a.nc --seed 1")
     assert (status, Path("a.nc").read_bytes()) == (1, good)
-    assert "to be feasible" in err
+    assert "No draw can be feasible: nothing feeds Shrub" in err
     assert run("summary a.unfinished.nc")[0] == 1
 
 
