@@ -2,13 +2,17 @@
 
 import numpy as np
 
-from ..numerics.compiled import inner, kernel
-from ..numerics.linalg import padded, solve
+from ..numerics.compiled import inlined, inner, kernel
+from ..numerics.linalg import padded, padded_within, solve
 from .equations import Equations, change, jacobian
 
 GONE = 1e-100  # a species that still declines at this abundance has died out
 _TOLERANCE = 1e-10
 _RUNAWAY = 1e3  # dynamics this much faster than at the start are taken to diverge
+_OUTBREAK = 2.0  # and this much faster, to be far from any rest
+_MANY = 24  # species, above which it pays to leave the rare ones out of the elimination
+_SLIGHT = 0.3  # of a species' own term, for its effects on all the others together
+_FAR = 0.03  # a step in log abundance, below which every effect counts
 
 
 @kernel
@@ -54,22 +58,29 @@ def _follow(
     matrix, system = np.empty((size, size)), padded(size, size + 1)
     rate, scale, step = np.empty(size), np.empty(size), np.zeros(size)
     trial, trial_rate, work = np.empty(size), np.empty(size), np.empty(2 * size)
+    effect, solved = np.full(size, np.inf), np.empty(size, np.uint32)
     _per_head(equations, theta, n, rate, work)
     pace, fastest, moved = 0.0, 0.0, True  # pace is 1 / dt
+    rough = not shun_saddles
     for count in range(steps):
         if moved:
             jacobian(equations, theta, n, matrix, work)
             _to_logs(matrix, n, rate, scale, work)
             if _at_rest(n, rate, scale, step):
                 return _violation(n, rate)
+            if size > _MANY and rough:
+                _effects(matrix, step, effect)
         if count == 0:
             for i in range(size):
                 pace = max(pace, abs(rate[i]))
                 fastest = max(fastest, _RUNAWAY * (abs(rate[i]) + scale[i]))
         if not pace <= fastest:
             break
+        # Rough steps could end at another of several equilibria, so they wait for an outbreak.
+        rough |= pace > _OUTBREAK / _RUNAWAY * fastest
         # A negative determinant means a step so long that it runs against a growing mode.
-        if _implicit_step(matrix, n, rate, pace, system, step) <= 0 and shun_saddles:
+        sign = _implicit_step(matrix, n, rate, pace, effect, solved, system, step, work)
+        if sign <= 0 and shun_saddles:
             pace, moved = 4 * pace, False
             continue
         for i in range(size):
@@ -113,29 +124,69 @@ def _to_logs(
 
 
 @inner
+def _effects(matrix: np.ndarray, step: np.ndarray, out: np.ndarray) -> None:
+    """Each species' summed effects on the others; or infinity, unless the last step was long."""
+    far = False
+    for j in range(out.size):
+        far |= abs(step[j]) > _FAR
+    for j in range(out.size):
+        out[j] = -abs(matrix[j, j]) if far else np.inf
+    for i in range(out.size):
+        for j in range(out.size):
+            out[j] += abs(matrix[i, j])
+
+
+@inner
 def _implicit_step(
     matrix: np.ndarray,
     n: np.ndarray,
     rate: np.ndarray,
     pace: float,
-    system: np.ndarray,
+    effect: np.ndarray,
+    solved: np.ndarray,
+    room: np.ndarray,
     step: np.ndarray,
+    work: np.ndarray,
 ) -> float:
-    size = n.size
+    """Solve `(pace - matrix) step = rate`, and return the determinant's sign.
+
+    Species of slight `effect` only follow the others, which saves most of the elimination.
+    """
+    size, count = n.size, 0
     for i in range(size):
-        alive = 0.0 if n[i] == GONE and rate[i] <= 0 else 1.0
-        for j in range(size):
-            system[i, j] = -alive * matrix[i, j]
-        system[i, i] += pace if alive else 1.0
-        system[i, size] = alive * rate[i]
-    return solve(system, step)
+        step[i] = 0.0
+        if not (_is_gone(n, rate, i) or effect[i] < _SLIGHT * (pace - matrix[i, i])):
+            solved[count] = i
+            count += 1
+    system = padded_within(room, count, count + 1)
+    for k in range(count):
+        row = matrix[solved[k]]
+        for j in range(count):
+            system[k, j] = -row[solved[j]]
+        system[k, k] += pace
+        system[k, count] = rate[solved[k]]
+    sign = solve(system, work)
+    for k in range(count):
+        step[solved[k]] = work[k]
+    for i in range(size):
+        if effect[i] < _SLIGHT * (pace - matrix[i, i]) and not _is_gone(n, rate, i):
+            pushed = rate[i]
+            for j in range(size):
+                pushed += matrix[i, j] * step[j]
+            step[i] = pushed / (pace - matrix[i, i])
+    return sign
+
+
+@inlined
+def _is_gone(n: np.ndarray, rate: np.ndarray, i: int) -> bool:
+    return n[i] == GONE and rate[i] <= 0
 
 
 @inner
 def _at_rest(n: np.ndarray, rate: np.ndarray, scale: np.ndarray, step: np.ndarray) -> bool:
     for i in range(n.size):
         balanced = abs(rate[i]) <= _TOLERANCE * scale[i] < np.inf and abs(step[i]) < 1e-3
-        if not (balanced or (n[i] == GONE and rate[i] <= 0)):
+        if not (balanced or _is_gone(n, rate, i)):
             return False
     return True
 
@@ -173,13 +224,14 @@ def newton(equations: Equations, theta: np.ndarray, n: np.ndarray) -> float:
     size = n.size
     matrix, system = np.empty((size, size)), padded(size, size + 1)
     rate, scale, step, work = np.empty(size), np.empty(size), np.zeros(size), np.empty(2 * size)
+    effect, solved = np.full(size, np.inf), np.empty(size, np.uint32)
     for _ in range(100):
         _per_head(equations, theta, n, rate, work)
         jacobian(equations, theta, n, matrix, work)
         _to_logs(matrix, n, rate, scale, work)
         if _at_rest(n, rate, scale, step):
             return _violation(n, rate)
-        if _implicit_step(matrix, n, rate, 0.0, system, step) == 0:
+        if _implicit_step(matrix, n, rate, 0.0, effect, solved, system, step, work) == 0:
             break
         for i in range(size):
             n[i] *= 1 + step[i]

@@ -17,7 +17,7 @@ from numba.np.numpy_support import carray
 
 from ..errors import unknown
 from ..model import System
-from ..numerics.compiled import address_of, fingerprint, inner
+from ..numerics.compiled import address_of, fingerprint, inlined, inner
 from ..numerics.contents import contents_of
 from ..numerics.rewriting import rewritten
 
@@ -114,6 +114,16 @@ def _in_order(total: float, a: float, b: float) -> float:
     return total + a * b
 
 
+@inlined
+def _runs(layout: Any, columns: int, links: int, i: int) -> int:
+    """1 if row i is full, 2 if it lacks only its diagonal, and else 0. Runs go by vectors."""
+    size = layout[0]
+    if links != size - 1:
+        return 1 if links == size else 0
+    before = i == 0 or layout[columns + i - 1] == i - 1
+    return 2 if before and (i == links or layout[columns + i] == i + 1) else 0
+
+
 def _scalar(function: Function, shape: ParameterLayout) -> tuple[Function, Function, Function]:
     """`function(n, growth, ...)` for species i: its value, its slope in n, and its pullback."""
     places = _arguments(
@@ -157,9 +167,12 @@ def compile_form(functions: tuple[Function, ...], shape: ParameterLayout) -> tup
         for i in range(size):
             first, end = layout[rows + i], layout[rows + i + 1]
             total = 0.0
-            if end - first == size:
-                for j in range(size):
-                    total += theta[strengths + first + j] * exerted[j]
+            runs = _runs(layout, columns + first, end - first, i)
+            if runs:
+                for run in range(runs):
+                    stop = size if run == runs - 1 else i
+                    for j in range(run * (i + 1), stop):
+                        total += theta[strengths + first + j - run] * exerted[j]
             else:
                 for link in range(first, end):
                     total = _in_order(
@@ -172,17 +185,28 @@ def compile_form(functions: tuple[Function, ...], shape: ParameterLayout) -> tup
     def form_jacobian(layout: Any, theta: Any, n: Any, out: Any, work: Any) -> None:
         size = layout[0]
         strengths, columns = layout[interaction], rows + size + 1
-        for k in range(size * size):
-            out[k] = 0
         for j in range(size):
             work[j] = exert(n[j], layout, theta, j)
             work[size + j] = exert_slope(n[j], layout, theta, j)
         for i in range(size):
+            first, end = layout[rows + i], layout[rows + i + 1]
             received, total = receive(n[i], layout, theta, i), 0.0
-            for link in range(layout[rows + i], layout[rows + i + 1]):
-                j, strength = layout[columns + link], theta[strengths + link]
-                out[i * size + j] = received * strength * work[size + j]
-                total += strength * work[j]
+            runs = _runs(layout, columns + first, end - first, i)
+            if runs:
+                out[i * size + i] = 0
+                for run in range(runs):
+                    stop = size if run == runs - 1 else i
+                    for j in range(run * (i + 1), stop):
+                        strength = theta[strengths + first + j - run]
+                        out[i * size + j] = received * strength * work[size + j]
+                        total += strength * work[j]
+            else:
+                for j in range(size):
+                    out[i * size + j] = 0
+                for link in range(first, end):
+                    j, strength = layout[columns + link], theta[strengths + link]
+                    out[i * size + j] = received * strength * work[size + j]
+                    total = _in_order(total, strength, work[j])
             out[i * size + i] += own_slope(n[i], layout, theta, i)
             out[i * size + i] += receive_slope(n[i], layout, theta, i) * total
 

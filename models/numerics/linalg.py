@@ -12,7 +12,7 @@ from llvmlite import binding, ir
 from numba.core import cgutils, types
 from numba.extending import get_cython_function_address, intrinsic
 
-from .compiled import inlined, inner, kernel
+from .compiled import inlined, inner, kernel, merged
 from .simd import LANES, access
 
 _PANEL = 4  # columns that are eliminated in one pass over the rest
@@ -26,6 +26,17 @@ def padded(rows: int, columns: int) -> np.ndarray:
     room = np.zeros(rows * width + LANES)
     start = (LANES - np.int64(room.ctypes.data) // 8 % LANES) % LANES
     return room[start : start + rows * width].reshape((rows, width))
+
+
+@merged
+def padded_within(room: np.ndarray, rows: int, columns: int) -> np.ndarray:
+    """As `padded`, in the memory of a larger such array. Only the padding is cleared."""
+    width = -(-columns // LANES) * LANES
+    matrix = room.reshape(room.size)[: rows * width].reshape((rows, width))
+    for i in range(rows):
+        for j in range(columns, width):
+            matrix[i, j] = 0.0
+    return matrix
 
 
 def _adding(lanes: int) -> Callable[..., None]:
