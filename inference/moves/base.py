@@ -209,6 +209,11 @@ class MarkovKernel(ABC):
         """Whether eight of its chains can run in step."""
         return False
 
+    @property
+    def connected(self) -> bool:
+        """Whether such chains are known to reach every accepted set from weak links."""
+        return False
+
     def tuned(self, pace: Pace, success: float) -> Pace:
         """Longer blocks if most steps are taken, until the checks between them cost little."""
         longest = max(1.0, 3 * (self.verdict_cost + self.correction_cost) / self.sweep_cost)

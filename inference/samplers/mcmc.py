@@ -28,6 +28,7 @@ _LIMIT_MICROSECONDS = 1.5e10
 _MOST_STEPS = 200_000  # between two members
 _STRIKES = 4
 _MOST_VISITS = 5
+_MOST_ROAMING = 100  # species, beyond which a search that roams in vain costs too much
 
 
 @stored
@@ -79,7 +80,7 @@ def run_chain(
     """One chain's new position, its draws, its success and its cost."""
     kernel, rng = kernel_for(problem, Target.of(problem)), stream(seed, *path)
     if position.ndim == 2:
-        position, values, abundance, lanes, cost = vectorised.advance(
+        position, values, abundance, lanes, cost, _ = vectorised.advance(
             kernel, position, rng, pace, *extent
         )
         success = 1.0
@@ -105,7 +106,8 @@ class Mcmc(ChainSampler[McmcState]):
     _room = np.empty((0, 0, 0))
 
     def init(self) -> McmcState:
-        return McmcState(self.new_searches(self.run.chains))
+        roams = self._kernel.connected and self._kernel.species <= _MOST_ROAMING
+        return McmcState([replace(s, roams=roams) for s in self.new_searches(self.run.chains)])
 
     def done(self, state: McmcState) -> bool:
         return state.verdict is not None or bool(self.initialisation_failure(state.searches))
@@ -131,11 +133,12 @@ class Mcmc(ChainSampler[McmcState]):
             return McmcState(state.searches, starts, review_at=max(40, _TRIAL // self.run.chains))
         tasks = ((self.problem, self.run.seed, *pair) for pair in enumerate(starts))
         positions, abundance = zip(*self.run.pool.map(survey, tasks), strict=True)
+        again = _further_visits(screen(np.concatenate(abundance))[0])
         return McmcState(
             state.searches,
             np.array(positions),
-            reach=vectorised.reach(self._kernel),
-            again=_further_visits(screen(np.concatenate(abundance))[0]),
+            reach=vectorised.reach(self._kernel, len(again)),
+            again=again,
             review_at=_VECTORISED_TRIAL,
         )
 
@@ -164,7 +167,7 @@ class Mcmc(ChainSampler[McmcState]):
     def _draw(self, state: McmcState) -> McmcState:
         assert state.positions is not None
         run, tuning = self.run, state.tick < _TUNING_ROUNDS
-        thinning = 1.0 if tuning else state.thinning
+        thinning = 1.0 if tuning and not state.vectorised else state.thinning
         pace, steps = self._stride(state, thinning)
         count = 4 if tuning else int(ROUND_MICROSECONDS / (state.step_cost * thinning))
         count = min(max(count, 1), state.review_at - state.length)
@@ -219,6 +222,8 @@ class Mcmc(ChainSampler[McmcState]):
                 species = columns - self.problem.system.size
                 again = _further_visits(ess[species >= 0], species[species >= 0])
                 reviewed = replace(reviewed, again=again)
+            elif widening < 1.2:  # the survey was their warm-up, and they are as good as any
+                reviewed = replace(reviewed, draws=draws)
         else:
             widening = min(max(widening, 1.5), 3)
             reviewed = replace(state, draws=None)

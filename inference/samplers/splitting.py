@@ -12,6 +12,7 @@ import numpy as np
 
 from ..members import Members
 from ..moves.base import Pace, Target
+from ..moves.glv import vectorised
 from ..moves.registry import kernel_for
 from ..problem import Problem
 from ..requirements.base import Requirement
@@ -27,6 +28,7 @@ _SEARCH_MICROSECONDS = 6e7  # chains cost some hundred times what their start do
 _SETTLING = 60  # sweeps after a short cut to feasibility
 _LEVEL_VERDICTS = 200  # the cost for each particle of a level where few sets are stable
 _FAR = 20  # eigenvalues on the wrong side, below which it is always worth a try
+_GUESSES = 20
 _LONGEST = 4096  # steps at one level
 
 
@@ -59,6 +61,7 @@ class Particles:
     spent: float = 0.0
     failure: str = ""
     final: bool = False  # whether more particles would fail as well
+    roams: bool = False  # whether to try vectorised chains first, from weak links
 
     @property
     def arrived(self) -> bool:
@@ -76,7 +79,9 @@ def advance(problem: Problem, seed: int, particles: Particles) -> Particles:
     while not particles.finished and particles.spent < end:
         particles.tick += 1
         rng = stream(seed, *particles.path, particles.tick)
-        if particles.values is None:
+        if particles.roams:
+            _roam(problem, particles, rng)
+        elif particles.values is None:
             particles.values = problem.prior.draw(rng, particles.size)
             particles.levels = [inf] * len(problem.requirements)
             particles.power = 0.0 if problem.data else 1.0
@@ -89,6 +94,22 @@ def advance(problem: Problem, seed: int, particles: Particles) -> Particles:
         else:
             _select(problem, particles, particles.values, rng)
     return particles
+
+
+def _roam(problem: Problem, particles: Particles, rng: np.random.Generator) -> None:
+    """Where that finds accepted sets, it spares the levels, and compiling a lone chain."""
+    particles.roams, prior, system = False, problem.prior, problem.system
+    for drawn in prior.draw(rng, _GUESSES):
+        start = initial_guess(problem, drawn)
+        member = next(iter(Members.of(system, prior.theta(start))))
+        # Chains keep the sign of det A, so it must be that of the stable sets.
+        if member.equilibrium.min() > 0 and np.linalg.slogdet(-member.matrix)[0] > 0:
+            run = vectorised.roam(kernel_for(problem, Target.of(problem)), start, rng)
+            particles.spent += run.microseconds
+            if len(run.values):
+                particles.values, particles.log_stable = run.values[::-1], log(run.stable_share)
+                particles.levels, particles.power = [0.0] * len(problem.requirements), 1.0
+            return
 
 
 def _take_short_cut(

@@ -68,15 +68,16 @@ def _by_squaring(jacobian: np.ndarray, bound: float) -> int:
 
     for _ in range(_SQUARINGS):
         norm, trace = _norm(power), 0.0
-        for i in range(size):
-            trace += power[i, i]
         if norm + error < 0.9:
             return 1
-        if abs(trace) - error * np.sqrt(size) > size + 0.5:
-            return -1
         if not error < norm:
             break
         error = (2 * norm + error) * error + _EPSILON * norm * norm
+        for i in range(size):  # the square's trace, which costs far less than the square
+            for j in range(size):
+                trace += power[i, j] * power[j, i]
+        if abs(trace) - error * np.sqrt(size) > size + 0.5:
+            return -1
         square(power, spare)
         power, spare = spare, power
     return 0

@@ -52,6 +52,20 @@ class LinearKernel(MarkovKernel):
             return False
         return limits.infeasibility <= 0 and all(each.compact for each in prior.groups)
 
+    @property
+    def connected(self) -> bool:
+        """So they do if each species can limit itself and grow alone, under uniform priors.
+
+        More self-limitation at the same equilibrium leaves a stable set stable, and scaling its
+        rows down brings it back within the priors. In the end its links are as weak as one likes.
+        """
+        terms = lay_out(self.problem.prior)[0]
+        ends, row = np.array([terms["lower"], terms["upper"]]) * terms["factor"], terms["row"]
+        limited = row[(terms["column"] == row) & (ends.min(axis=0) < 0)]
+        growing = row[(terms["column"] == self.species) & (ends.max(axis=0) > 0)]
+        everyone = np.intersect1d(limited, growing).size == self.species
+        return everyone and self.uniform and self.vectorisable and not terms["pace"].any()
+
     def abundance(self, n: np.ndarray) -> np.ndarray:
         return np.exp(n) if self._logged else n
 

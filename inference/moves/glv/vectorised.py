@@ -24,16 +24,19 @@ from .weighed_moves import visit_weighed, weigh_all
 _STABLE, _WAITS = -2, -1
 _RAREST_SIFTED = 300  # stable sets for each that meets the other requirements
 _SURVEY = 80  # records of each chain, two sweeps apart
+_ROAMED = 4  # records of a search, enough for a rough stable share
+_ROAMING_MICROSECONDS, _MOST_CHANCES = 5e5, 500  # that it may spend on each
 
 
 class VectorisedRun(NamedTuple):
-    """The positions now; each record's values, equilibrium and lane; and the cost."""
+    """The positions now; each record's values, equilibrium and lane; and what they took."""
 
     positions: np.ndarray
     values: np.ndarray
     abundance: np.ndarray
     lanes: np.ndarray
     microseconds: float
+    stable_share: float
 
 
 def spread_out(
@@ -46,15 +49,23 @@ def spread_out(
     return run.positions, abundance.reshape(LANES, _SURVEY, -1)[:, _SURVEY // 4 :]
 
 
+def roam(kernel: MarkovKernel, start: np.ndarray, rng: np.random.Generator) -> VectorisedRun:
+    """A few accepted sets, far from a feasible start; or none, if they are too rare."""
+    chances = _ROAMING_MICROSECONDS / (LANES * (sweep_cost(kernel) + kernel.verdict_cost))
+    pace = Pace(1, min(int(chances) + 1, _MOST_CHANCES))
+    return advance(kernel, spread_out(kernel, start, rng)[0], rng, pace, _ROAMED, 1)
+
+
 def sweep_cost(kernel: MarkovKernel) -> float:
     """Roughly the microseconds of one chain's sweep."""
     each = 0.02 if getattr(kernel, "uniform", True) else 0.06
-    return each * int(kernel.problem.prior.free.sum()) + 6e-5 * kernel.species**3
+    return each * int(kernel.problem.prior.free.sum()) + 1.3e-4 * kernel.species**3
 
 
-def reach(kernel: MarkovKernel) -> float:
-    """The sweeps in a block that is worth a verdict."""
-    return max(1.0, 2 * kernel.verdict_cost / sweep_cost(kernel))
+def reach(kernel: MarkovKernel, further_visits: int) -> float:
+    """The tours in a block that is worth a verdict."""
+    tour = sweep_cost(kernel) * (1 + further_visits / kernel.species)
+    return max(1.0, 2 * kernel.verdict_cost / tour)
 
 
 def advance(
@@ -81,21 +92,25 @@ def advance(
     plan = (steps, visits, pace.chances, *(tests if filtered else (np.inf, np.inf)))
     kinds = (chain, None) if kernel.uniform else (None, chain)
     job = *kinds, chain, _entries(chain.terms, kernel.uniform), kernel_stream(rng, LANES), positions
-    found = tried = blocks = 0
+    found = tried = verdicts = 0
     while found < records and tried < _RAREST_SIFTED * (found + 3):
         # Never more than are wanted: to skip some would favour the edge of the accepted sets.
         rest = values[found:], abundance[found:], lanes[found:]
         new, further = _advance(*job, *rest, tour, *plan)  # pyright: ignore[reportCallIssue]
-        kept = kernel.sifted(rest[0][:new], rng) if filtered else np.arange(new)
-        if kept is None or new < records - found:
+        kept = kernel.sifted(rest[0][:new], rng) if filtered and new else np.arange(new)
+        tried, verdicts = tried + new, verdicts + further
+        if kept is None:
             break
         for part in rest if kept.size < new else ():
             part[: kept.size] = part[kept]
-        found, tried, blocks = found + kept.size, tried + new, blocks + further
-    cost = LANES * blocks * (visits / count * sweep_cost(kernel) + kernel.verdict_cost)
+        found += kept.size
+        if new < len(rest[0]):
+            break
+    cost = verdicts * (visits / count * sweep_cost(kernel) + kernel.verdict_cost)
     abundance = kernel.abundance(abundance[:found])
     cost += tried * kernel.correction_cost
-    return VectorisedRun(positions, values[:found], abundance, lanes[:found], cost)
+    share = min(tried * steps / max(verdicts, 1), 1.0)
+    return VectorisedRun(positions, values[:found], abundance, lanes[:found], cost, share)
 
 
 def _entries(terms: np.ndarray, signed: bool) -> np.ndarray:
@@ -146,7 +161,7 @@ def _advance(
     if weighed is not None:
         weigh_all(chains, weighed)
     jacobian, age = np.zeros((count, count)), 0
-    found = blocks = last_stable = 0
+    found = blocks = verdicts = last_stable = 0
     stop = int(tour.size * uniform(chain.random))
     _refresh(chain, value, n, inverse, signed)
     while found < len(values) and blocks - last_stable < chances:
@@ -154,7 +169,7 @@ def _advance(
             position = positions[lane]
             if found == len(values) or not position[_WAITS]:
                 continue
-            position[_WAITS] = 0
+            position[_WAITS], verdicts = 0, verdicts + 1
             _read(chain, value, n, lane, signed)
             if passes(chain, jacobian, bound, loop_gain):
                 position[_STABLE], last_stable = position[_STABLE] + 1, blocks
@@ -179,7 +194,7 @@ def _advance(
     for lane in range(LANES):
         _read(chain, value, n, lane, signed)
         unload(terms, positions[lane])
-    return found, blocks
+    return found, verdicts
 
 
 @inner

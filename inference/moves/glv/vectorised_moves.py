@@ -2,6 +2,9 @@
 
 Under uniform priors every move is an exact draw with no branch, so eight cost little more than
 one. The moves are those of `row_moves` and `scale_moves`, which explain them.
+
+Most visits are overrelaxed: they go to the mirror image of the present point in its range, which
+keeps the same distribution. Slow abundances then drift where they would have wandered.
 """
 
 from typing import Any, NamedTuple
@@ -24,6 +27,8 @@ ENTRY = np.dtype(
     align=True,
 )
 HELD = 4  # updates of the inverse that are made in one pass over it
+_MIRRORED = 0.9  # the share of visits that are overrelaxed
+_WITH_RATE = 0.6  # the share of trades that go straight to the row's rate, which carries the drift
 
 
 class ChainVector(NamedTuple):
@@ -51,10 +56,17 @@ class ChainVector(NamedTuple):
 def visit(chains: ChainVector, i: int, slot: int) -> None:
     """Every kind of move for species i. Its update of the inverse is held in `slot`."""
     begin_visit(chains, i, slot)
-    hold(chains, i, slot, _shift_row(chains, i, _trade_row(chains, i)))
-    _move_abundance(chains, i)
+    mirrored = uniform(chains.random) < _MIRRORED
+    hold(chains, i, slot, _shift_row(chains, i, _trade_row(chains, i, mirrored), mirrored))
+    _move_abundance(chains, i, mirrored)
     _scale(chains, i)
     end_visit(chains, slot)
+
+
+@inlined
+def _step(chains: ChainVector, low: Number, high: Number, mirrored: bool) -> Number:
+    """From 0 to another point of a range, over which the density is uniform."""
+    return low + high if mirrored else low + (high - low) * uniforms(chains.randoms)
 
 
 @inlined
@@ -76,11 +88,12 @@ def end_visit(chains: ChainVector, slot: int) -> None:
 
 
 @inlined
-def _trade_row(chains: ChainVector, i: int) -> Number:
+def _trade_row(chains: ChainVector, i: int, mirrored: bool) -> Number:
     entries, value, line, own = chains.entries, chains.value, chains.line, chains.species[i]
     determinant, others = 1.0, np.int64(own.loose_end) - own.first - 1
     for k in range(own.first, own.loose_end):
-        other = own.first + int(others * uniform(chains.random))
+        choice = max(uniform(chains.random) - _WITH_RATE, 0.0) / (1 - _WITH_RATE)
+        other = own.first + int(others * (choice if k > own.first else uniform(chains.random)))
         other = unsigned(other + (other >= k))
         a, b = entries[k], entries[other]
         given, taken = chains.n[a.column], chains.n[b.column]
@@ -91,7 +104,7 @@ def _trade_row(chains: ChainVector, i: int) -> Number:
         ends = within(ends, least * inverse_exchange, most * inverse_exchange)
         slope = gain / determinant
         low, high = traded_masses(ends, slope, chains.keeps_sign)
-        t = position(low + (high - low) * uniforms(chains.randoms), slope)
+        t = position(_step(chains, low, high, mirrored), slope)
         value[k] += t
         value[other] += exchange * t
         determinant += gain * t
@@ -99,7 +112,7 @@ def _trade_row(chains: ChainVector, i: int) -> Number:
 
 
 @inlined
-def _shift_row(chains: ChainVector, i: int, determinant: Number) -> Number:
+def _shift_row(chains: ChainVector, i: int, determinant: Number, mirrored: bool) -> Number:
     value, n, line, own = chains.value, chains.n, chains.line, chains.species[i]
     back = forth = surplus = 0.0
     for j in range(chains.species.size):
@@ -110,7 +123,7 @@ def _shift_row(chains: ChainVector, i: int, determinant: Number) -> Number:
         flow, slope = n[entry.column], line[entry.column]
         ends = entry.low - value[k], entry.high - value[k]
         low, high = feasible_shifts(ends, (surplus, flow, determinant, slope), -back, forth)
-        t = low + (high - low) * uniforms(chains.randoms)
+        t = _step(chains, low, high, mirrored)
         value[k] += t
         surplus, determinant = surplus + t * flow, determinant + t * slope
     along = surplus / determinant
@@ -153,14 +166,14 @@ def _catch_up(inverse: Any, count: int) -> None:
 
 
 @inlined
-def _move_abundance(chains: ChainVector, j: int) -> None:
+def _move_abundance(chains: ChainVector, j: int, mirrored: bool) -> None:
     entries, value, own = chains.entries, chains.value, chains.species[j]
     links, ends = chains.near[own.diagonal : own.near_end], (-chains.n[j], np.inf)
     for k in links:
         rate, per = chains.species[entries[k].row].first, 1 / value[k]
         least, most = value[rate] - entries[rate].high, value[rate] - entries[rate].low
         ends = within(ends, least * per, most * per)
-    t = ends[0] + (ends[1] - ends[0]) * uniforms(chains.randoms)
+    t = _step(chains, ends[0], ends[1], mirrored)
     chains.n[j] += t
     for k in links:
         value[chains.species[entries[k].row].first] -= t * value[k]
