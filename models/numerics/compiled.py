@@ -20,6 +20,7 @@ from llvmlite import ir
 from numba.core import types
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.ccallback import CFunc
+from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
 from .pipelines import InnerCompiler, KernelCompiler
@@ -30,11 +31,28 @@ F = TypeVar("F", bound=Callable[..., Any])
 _ARITHMETIC = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
 
 
+class _Kernel(CPUDispatcher):
+    """To another kernel it is an `inner`, which needs no machine code of its own."""
+
+    linked: Any
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.linked._numba_type_
+
+
+class _Inner(CPUDispatcher):
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """numba would compile it again for each constant that it is called with."""
+        return super().get_call_template(tuple(map(types.unliteral, args)), kws)
+
+
 def kernel(function: F) -> F:
     """Compile on first use, without the GIL, and keep the machine code on disk."""
     # Unless told, it would inherit "no allocation" from an `inner` that happens to call it first.
     options: Any = {"nogil": True, "_nrt": True, "no_cfunc_wrapper": True}
     dispatcher: Any = numba.njit(pipeline_class=KernelCompiler, **options, **_ARITHMETIC)(function)
+    dispatcher.__class__, dispatcher.linked = _Kernel, inner(function, _nrt=True)
     _cache_on_disk(dispatcher, function)
     return dispatcher
 
@@ -46,7 +64,9 @@ def inner(function: F, **further: Any) -> F:
     """
     options: Any = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     options |= {"pipeline_class": InnerCompiler, **further}
-    return numba.njit(**options, **_ARITHMETIC)(function)  # pyright: ignore[reportReturnType]
+    dispatcher: Any = numba.njit(**options, **_ARITHMETIC)(function)
+    dispatcher.__class__ = _Inner
+    return dispatcher
 
 
 def inlined(function: F) -> F:

@@ -5,11 +5,13 @@ caller. That is half of a first run's wait.
 """
 
 import gc
-from types import SimpleNamespace
+from types import CodeType, SimpleNamespace
 from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.typed_passes import NopythonRewrites
+from numba.core.untyped_passes import InlineClosureLikes
 
 
 class _Library(JITCodeLibrary):
@@ -39,10 +41,12 @@ class _LinkedOnly(_Library):
 
 class KernelCompiler(Compiler):
     library = _Library
+    _has_closures = True
 
     def compile_extra(self, func: Any) -> Any:
         self.state.library = self.library(self.state.targetctx.codegen(), func.__qualname__)
         self.state.library.enable_object_caching()
+        self._has_closures = any(isinstance(each, CodeType) for each in func.__code__.co_consts)
         # Compiling makes millions of objects, which the collector would go through repeatedly.
         collecting = gc.isenabled()
         gc.disable()
@@ -51,6 +55,14 @@ class KernelCompiler(Compiler):
         finally:
             if collecting:
                 gc.enable()
+
+    def define_pipelines(self) -> Any:
+        """Without the searches for closures and for array expressions, where none can be."""
+        idle = {InlineClosureLikes: not self._has_closures, NopythonRewrites: not self.state.flags.nrt}
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [each for each in pipeline.passes if not idle.get(each[0])]
+        pipeline.finalize()
+        return [pipeline]
 
 
 class InnerCompiler(KernelCompiler):
