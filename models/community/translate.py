@@ -115,11 +115,12 @@ def _in_order(total: float, a: float, b: float) -> float:
 
 
 @inlined
-def _runs(layout: Any, columns: int, links: int, i: int) -> int:
+def _runs(layout: Any, columns: int, links: int, size: int, i: int) -> int:
     """1 if row i is full, 2 if it lacks only its diagonal, and else 0. Runs go by vectors."""
-    size = layout[0]
-    if links != size - 1:
-        return 1 if links == size else 0
+    if links < size - 1:
+        return 0
+    if links == size:
+        return 1
     before = i == 0 or layout[columns + i - 1] == i - 1
     return 2 if before and (i == links or layout[columns + i] == i + 1) else 0
 
@@ -164,10 +165,10 @@ def compile_form(functions: tuple[Function, ...], shape: ParameterLayout) -> tup
         strengths, columns = layout[interaction], rows + size + 1
         for j in range(size):
             exerted[j] = exert(n[j], layout, theta, j)
+        end = 0
         for i in range(size):
-            first, end = layout[rows + i], layout[rows + i + 1]
-            total = 0.0
-            runs = _runs(layout, columns + first, end - first, i)
+            first, end, total = end, layout[rows + i + 1], 0.0
+            runs = _runs(layout, columns + first, end - first, size, i)
             if runs:
                 for run in range(runs):
                     stop = size if run == runs - 1 else i
@@ -178,7 +179,9 @@ def compile_form(functions: tuple[Function, ...], shape: ParameterLayout) -> tup
                     total = _in_order(
                         total, theta[strengths + link], exerted[layout[columns + link]]
                     )
-            out[i] = own(n[i], layout, theta, i) + receive(n[i], layout, theta, i) * total
+            out[i] = total
+        for i in range(size):  # apart, so that it can go by vectors
+            out[i] = own(n[i], layout, theta, i) + receive(n[i], layout, theta, i) * out[i]
             if inflow:
                 out[i] += theta[layout[inflow] + i]
 
@@ -191,7 +194,7 @@ def compile_form(functions: tuple[Function, ...], shape: ParameterLayout) -> tup
         for i in range(size):
             first, end = layout[rows + i], layout[rows + i + 1]
             received, total = receive(n[i], layout, theta, i), 0.0
-            runs = _runs(layout, columns + first, end - first, i)
+            runs = _runs(layout, columns + first, end - first, size, i)
             if runs:
                 out[i * size + i] = 0
                 for run in range(runs):

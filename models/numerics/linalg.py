@@ -57,12 +57,27 @@ def _adding(lanes: int) -> Callable[..., None]:
 
 
 _add_wide, _add_narrow = _adding(LANES), _adding(_PANEL)
+_load, _store = access(LANES)
 
 
 @inner
 def add_row(target: np.ndarray, i: int, factor: float, source: np.ndarray, k: int) -> None:
     """`target[i] += factor * source[k]`, for `padded` arrays of one width."""
     _add_wide(target, i, (float(factor),), source, k, 0, target.shape[1])
+
+
+@inlined
+def add_rows(
+    target: np.ndarray, i: int, scale: float, weights: np.ndarray, rows: np.ndarray, count: int
+) -> None:
+    """`target[i] += scale * weights[:count] @ rows[:count]`, with the sums kept in registers."""
+    width, column = target.shape[1], 0
+    while column < width:
+        total = 0.0
+        for k in range(count):
+            total += weights[k] * _load(rows, k * width + column)
+        _store(target, i * width + column, _load(target, i * width + column) + scale * total)
+        column += LANES
 
 
 def _bind(library: str, name: str) -> Callable[[tuple[Any, ...]], None]:

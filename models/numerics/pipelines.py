@@ -58,7 +58,10 @@ class KernelCompiler(Compiler):
 
     def define_pipelines(self) -> Any:
         """Without the searches for closures and for array expressions, where none can be."""
-        idle = {InlineClosureLikes: not self._has_closures, NopythonRewrites: not self.state.flags.nrt}
+        idle = {
+            InlineClosureLikes: not self._has_closures,
+            NopythonRewrites: not self.state.flags.nrt,
+        }
         (pipeline,) = super().define_pipelines()
         pipeline.passes = [each for each in pipeline.passes if not idle.get(each[0])]
         pipeline.finalize()

@@ -12,7 +12,7 @@ import numpy as np
 from ..community.equations import Equations, change, jacobian
 from ..numerics.compiled import inner, kernel
 from ..numerics.exponential import exp_row
-from ..numerics.linalg import add_row, invert, padded
+from ..numerics.linalg import add_rows, invert, padded
 from .schedule import Timetable
 
 
@@ -161,14 +161,6 @@ def along(path: np.ndarray, i: int, x: float) -> float:
 
 
 @inner
-def _add_rows(
-    target: np.ndarray, row: int, scale: float, weights: np.ndarray, rows: np.ndarray, count: int
-) -> None:
-    for k in range(count):
-        add_row(target, row, scale * weights[k], rows, k)
-
-
-@inner
 def explicit_step(
     member: IntegratedMember, interval: int, elapsed: float, h: float
 ) -> tuple[float, float]:
@@ -178,13 +170,13 @@ def explicit_step(
         row = stage % 2
         for i in range(u.size):
             sums[row, i] = u[i]
-        _add_rows(sums, row, h, TABLEAU[stage], slopes, stage)
+        add_rows(sums, row, h, TABLEAU[stage], slopes, stage)
         slope(member, interval, elapsed + NODES[stage] * h, sums[row], slopes[stage])
     for i in range(u.size):
         path[0, i] = path[3, i] = sums[2, i] = 0.0
-    _add_rows(path, 0, h, TABLEAU[6], slopes, 6)
-    _add_rows(path, 3, h, DENSE, slopes, 7)
-    _add_rows(sums, 2, h, ERROR, slopes, 7)
+    add_rows(path, 0, h, TABLEAU[6], slopes, 6)
+    add_rows(path, 3, h, DENSE, slopes, 7)
+    add_rows(sums, 2, h, ERROR, slopes, 7)
     error = slopes_apart = states_apart = 0.0
     for i in range(u.size):
         path[1, i] = h * slopes[0, i] - path[0, i]
@@ -207,20 +199,21 @@ def stiff_step(
     fastest = _factorise(member, interval, elapsed, h)
     for stage in range(7):
         for i in range(u.size):
-            sums[0, i] = u[i]
-        _add_rows(sums, 0, 1.0, _STIFF_TABLEAU[stage], increments, stage)
-        slope(member, interval, elapsed + _STIFF_NODES[min(stage, 5)] * h, sums[0], slopes[6])
+            sums[0, i], slopes[6, i] = u[i], slopes[0, i]
+        if stage:
+            add_rows(sums, 0, 1.0, _STIFF_TABLEAU[stage], increments, stage)
+            slope(member, interval, elapsed + _STIFF_NODES[min(stage, 5)] * h, sums[0], slopes[6])
         if stage < 6:
             for i in range(u.size):
                 sums[1, i] = slopes[6, i] + h * _STIFF_DRIFT[stage] * drift[i]
                 increments[stage, i] = 0.0
-            _add_rows(sums, 1, 1 / h, _STIFF_COUPLING[stage], increments, stage)
-            _add_rows(increments, stage, 1.0, sums[1], member.inverse, u.size)
+            add_rows(sums, 1, 1 / h, _STIFF_COUPLING[stage], increments, stage)
+            add_rows(increments, stage, 1.0, sums[1], member.inverse, u.size)
     for i in range(u.size):
         path[0, i] = path[1, i] = path[2, i] = path[3, i] = 0.0
-    _add_rows(path, 0, 1.0, _STIFF_TABLEAU[6], increments, 6)
-    _add_rows(path, 1, 1.0, _STIFF_DENSE[0], increments, 5)
-    _add_rows(path, 2, 1.0, _STIFF_DENSE[1], increments, 5)
+    add_rows(path, 0, 1.0, _STIFF_TABLEAU[6], increments, 6)
+    add_rows(path, 1, 1.0, _STIFF_DENSE[0], increments, 5)
+    add_rows(path, 2, 1.0, _STIFF_DENSE[1], increments, 5)
     error = 0.0
     for i in range(u.size):
         # The step's end can be exact while the path to it is not, as after a long quiet step.
