@@ -198,10 +198,11 @@ class Decision:
 
     @cached_property
     def featured(self) -> str:
-        """The action to set beside doing nothing: the advised one, or else the best other."""
+        """The action to set beside doing nothing: the advised one, or else its nearest rival."""
         acts = np.arange(len(self.actions)) > 0
         paid = affordable(np.nan_to_num(self.costs), self.budget or np.inf)
-        advised = [self.advice.action] * (self.advice.action != DO_NOTHING)
+        action, standing, rivals = self.advice
+        advised = [action] if action != DO_NOTHING else [*rivals] * (standing == "close")
         others = self.ranked(acts & self.allowed(self.budget)) + self.ranked(acts & paid)
         return next(iter(advised + others), DO_NOTHING)
 

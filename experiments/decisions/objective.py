@@ -116,6 +116,8 @@ class Goal:
             weights = np.isin(range(len(species)), protected or [*spared] or range(len(species)))
         self.weights = weights / np.abs(weights).sum()
         self.protected = list(dict.fromkeys([*protected, *np.flatnonzero(weights > 0).tolist()]))
+        pests = {*np.flatnonzero(weights < 0).tolist(), *_to_remove(record["step"], known)}
+        self.pests = pests.difference(self.protected)  # whose decline is no harm
 
     def prices(self, parts: Sequence[Sequence[str]]) -> np.ndarray:
         """What the objective subtracts from each option, given the actions that make it up."""
@@ -165,3 +167,9 @@ def _targets(steps: Sequence[Mapping[str, Any]], known: Spellings) -> dict[str, 
         for action in owners_of(step):
             targets.setdefault(action, set()).update(i for i in found if i is not None)
     return targets
+
+
+def _to_remove(steps: Sequence[Mapping[str, Any]], known: Spellings) -> set[int]:
+    """The species that some step removes. A harvested one may well be wanted."""
+    names = (step.get("species", ()) for step in steps if step["do"] == "remove")
+    return {i for each in names for i in map(known.find, each) if i is not None}

@@ -149,7 +149,7 @@ def advice(decision: Decision) -> str:
 
 
 def confidence(decision: Decision) -> Iterator[str]:
-    action, standing, _ = decision.advice
+    action, standing, rivals = decision.advice
     if decision.featured == DO_NOTHING:
         return
     if decision.members == 1:
@@ -157,7 +157,7 @@ def confidence(decision: Decision) -> Iterator[str]:
         return
     row, who = decision.options.loc[decision.featured], quoted(decision.featured)
     if decision.advice.firm and action == DO_NOTHING:
-        who += ", the best alternative,"
+        who += f", the {'closest' if rivals else 'best'} alternative,"
     elif decision.advice.firm:
         who = "it"
         if not decision.doubtful and decision.forecast.attrs.get("converged", 1):
@@ -225,7 +225,7 @@ def risk(decision: Decision, action: str, *, advised: bool = False) -> Iterator[
         if guarded.loc[dying, "extinction_high"] >= NOTABLE:
             lost = chance(guarded.loc[dying], "extinction")
             yield f"The chance that {dying} dies out {within} is {lost}."
-    spared = [decision.species[i] for i in decision.acted_on(action)]
+    spared = [decision.species[i] for i in decision.acted_on(action) | goal.pests]
     if k and len(others := rows.drop(index=spared + named)):
         name = _worst(others, "decline")
         yield (

@@ -104,7 +104,8 @@ def validate(
                 f"Warning: from {end:g}, up to {failed:.0%} of members run away. The model's "
                 "scores are those of the others. [require] stable = true may help."
             )
-        tables += [each.assign(origin=end) for each in _scored(record, table, period)]  # pyright: ignore
+        scores = _scored(record, table.assign(limit=_own_limits(later, table)), period)  # pyright: ignore
+        tables += [each.assign(origin=end) for each in scores]
         if not k:
             notes.append(f"The seasonal mean has a period of {period:.4g}.")
     if not tables:
@@ -142,6 +143,13 @@ def _later(series: Series, end: float) -> Series | None:
     return series.select(rows) if rows.any() else None
 
 
+def _own_limits(series: Series, table: pd.DataFrame) -> np.ndarray:
+    """For each forecast, the limit of detection that its sample's reads set; or else 0."""
+    rows = pd.MultiIndex.from_arrays([np.array(series.groups)[series.group], series.time])
+    row = rows.get_indexer(pd.MultiIndex.from_frame(table[["series", "time"]]))  # pyright: ignore
+    return series.table(series.limit)[row, pd.Index(series.species).get_indexer(table["species"])]
+
+
 def _period(data: SeriesData) -> float:
     """The study's season; or else a year, if the data resolve one; or else the strongest cycle."""
     series, year = data.record.series, data.record.series.year
@@ -170,7 +178,7 @@ def _scored(record: Record, table: pd.DataFrame, period: float) -> Iterator[pd.D
         offset = np.log(
             record.catchability[survey, known[column]] * np.asarray(own.get("effort", 1.0))
         )
-        floor = np.log(record.limits[known[column]])
+        floor = np.log(np.fmax(record.limits[known[column]], own["limit"].to_numpy()))
         with np.errstate(divide="ignore"):
             observed = np.maximum(np.log(own["observed"].to_numpy()), floor)
             found = {MODEL: np.log(own[_QUANTILES].to_numpy().T)}

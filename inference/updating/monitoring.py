@@ -126,7 +126,9 @@ class Monitoring:
             yield "Every series and survey is taken as a count of the same whole populations."
         if (zeros := series.which[series.value == 0]).size and settings.errors == "lognormal":
             limits = (f"{self.limits()[i]:.3g} for {series.species[i]}" for i in np.unique(zeros))
-            yield f"A count of 0 means below {listed(limits, 4)}. The key detection sets that."
+            reads = ", or half a read of its sample if that is more" * series.has("limit")
+            below = listed(limits, 4) + reads
+            yield f"A count of 0 means below {below}. The key detection sets that."
 
 
 def _described(step: Step) -> str:

@@ -177,6 +177,21 @@ def test_the_cases_cover_both_vectorised_and_single_chains():
     }
 
 
+@pytest.mark.parametrize(("name", "roams"), [("classic", True), ("bounds away from 0", False)])
+def test_a_start_from_weak_links_needs_no_single_chain(name, roams, monkeypatch):
+    runs, run_chain = [], linear.run_chain
+    monkeypatch.setattr(linear, "run_chain", lambda *job: runs.append(run_chain(*job)))
+    assert sample(case(name)[0], 400, method="mcmc", seed=1).attrs["converged"]
+    assert bool(runs) != roams
+
+
+def test_weak_links_are_no_start_for_a_species_that_cannot_limit_itself():
+    study = Study(Web.from_signs([[-1, -1], [1, 0]]), priors={"growth": "Uniform(-1, 1)"})
+    kernel = kernel_for(study, Target.of(study))
+    assert kernel.uniform
+    assert not kernel.connected
+
+
 @pytest.mark.parametrize("name", ["non-uniform priors", "trophic", "a rare family"])
 def test_single_chains_agree_too(name, monkeypatch):
     monkeypatch.setattr(linear.LinearKernel, "vectorisable", False)

@@ -193,3 +193,17 @@ def misspelt(n, groth):
 def test_faulty_equations_get_the_fix(own, message):
     with pytest.raises(InputError, match=f"model 'mine'.*{message}"):
         _ = Dynamics(name="mine", own=own).on(WEB).equations
+
+
+@pytest.mark.parametrize("missing", [None, 0, 1, -1])
+def test_rows_that_are_full_or_lack_one_link(missing):
+    """A row with all but its diagonal takes a path of its own, which no other gap may take."""
+    rng = np.random.default_rng(0)
+    matrix, n, growth = rng.normal(size=(19, 19)), rng.random(19), rng.random(19)
+    if missing is not None:
+        matrix *= 1 - np.roll(np.eye(19), missing, axis=1)
+    system = model("glv").on(web := Web.from_signs(matrix))
+    theta = system.pack(growth=growth, interaction=matrix[web.affected, web.affecting])
+    rates = growth + matrix @ n
+    assert system.changes(theta, n)[0] == pytest.approx(n * rates)
+    assert system.jacobians(theta, n)[0] == pytest.approx(np.diag(rates) + n[:, None] * matrix)

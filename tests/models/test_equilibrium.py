@@ -76,9 +76,11 @@ def test_hattons_shares(name):
         assert line.agrees, line
 
 
-@pytest.mark.parametrize("solver", ["continuation", "newton"])
-def test_every_equilibrium_reported_is_a_root(solver):
-    system = model("sublinear", solver=solver).on(complete(8, False))
+@pytest.mark.parametrize(
+    ("solver", "size"), [("continuation", 8), ("continuation", 40), ("newton", 8)]
+)
+def test_every_equilibrium_reported_is_a_root(solver, size):
+    system = model("sublinear", solver=solver).on(complete(size, False))
     theta = cicchini_draws(system, 500, -1 if solver == "newton" else 1)
     abundance, violation = system.equilibria(theta)
     solved = ~np.isnan(violation)

@@ -204,3 +204,23 @@ def test_with_no_objective_the_species_that_are_not_targeted_count():
         "Bait.",
     )
     assert "states no objective" in brief.basis
+
+
+def test_the_alternative_described_is_the_one_that_is_too_close_to_call():
+    """Trap is surely a little worse than nothing. Bait is worse still, but within its noise."""
+    final = np.tile(TODAY, (4, MEMBERS, 1)) * np.array([1, 0.99, 0.95, 0.3])[:, None, None]
+    final[2] *= np.resize([3, 1 / 3], (MEMBERS, 1))
+    decision = Decision(forecast_of(final, protect="Tern"))
+    assert decision.advice == ("do nothing", "close", ("Bait",))
+    assert "“Bait”, the closest alternative," in " ".join(wording.confidence(decision))
+
+
+def test_the_fall_of_an_unwanted_species_is_no_side_effect():
+    final = np.tile(TODAY, (4, MEMBERS, 1)).astype(float)
+    final[1] *= [0.1, 2, 1, 0.1]
+    wanted, unwanted = (
+        forecast_brief(forecast_of(final, objective={"species": {"Tern": 1, **more}})).risk
+        for more in ({}, {"Moth": -1})
+    )
+    assert "it cuts Moth" in wanted
+    assert "Moth" not in unwanted

@@ -80,3 +80,13 @@ def test_the_simple_forms_go_on_from_their_last_state(rivals, form):
 def test_bad_requests_are_refused(seasonal, options, message):
     with pytest.raises(InputError, match=message):
         validate(seasonal, **options)
+
+
+def test_scores_are_floored_at_half_a_read_of_the_sample_forecast():
+    table = pd.DataFrame({"day": range(7), "a": [9, 3, 5, 2, 7, 4, 0], "b": [1, 7, 5, 8, 3, 6, 10]})
+    table["copies"] = [10] * 6 + [1e6]
+    study = Study(data={"series": table, "total": "copies", "form": "regression"})
+    forecasts = validate(study, last=0.1, origins=1, **QUICK).forecasts
+    rival = forecasts[(forecasts["method"] != "model") & (forecasts["species"] == "a")]
+    assert rival["median"].tolist() == pytest.approx([5e4] * len(simple.RIVALS))
+    assert rival["error"].tolist() == pytest.approx([0] * len(simple.RIVALS))
