@@ -28,6 +28,8 @@ _LIMIT_MICROSECONDS = 1.5e10
 _MOST_STEPS = 200_000  # between two members
 _STRIKES = 4
 _MOST_VISITS = 5
+_SPACING = 1.5  # of vectorised chains' draws at first, in the slowest abundance's correlation times
+_SHORTEST_BLOCK = 0.5  # tours, below which one stable set would be recorded twice
 _MOST_ROAMING = 100  # species, beyond which a search that roams in vain costs too much
 
 
@@ -133,12 +135,19 @@ class Mcmc(ChainSampler[McmcState]):
             return McmcState(state.searches, starts, review_at=max(40, _TRIAL // self.run.chains))
         tasks = ((self.problem, self.run.seed, *pair) for pair in enumerate(starts))
         positions, abundance = zip(*self.run.pool.map(survey, tasks), strict=True)
-        again = _further_visits(screen(np.concatenate(abundance))[0])
+        ess = screen(abundance := np.concatenate(abundance))[0]
+        again = _further_visits(ess)
+        reach = vectorised.reach(self._kernel, len(again))
+        ess *= 1 + np.bincount(again, minlength=ess.size)
+        slowest = (
+            vectorised.SURVEY_SWEEPS * abundance[..., 0].size / ess[ess > 0].min(initial=np.inf)
+        )
         return McmcState(
             state.searches,
             np.array(positions),
-            reach=vectorised.reach(self._kernel, len(again)),
+            reach=reach,
             again=again,
+            thinning=max(_SPACING * float(slowest) * state.stable_share, _SHORTEST_BLOCK) / reach,
             review_at=_VECTORISED_TRIAL,
         )
 
@@ -229,7 +238,8 @@ class Mcmc(ChainSampler[McmcState]):
             reviewed = replace(state, draws=None)
 
         stuck = _stuck(draws, int(columns[ess.argmin()]), ess.min()) or not ess.all()
-        thinning = max(0.25, state.thinning * (min(widening, 2) if stuck else widening))
+        thinning = state.thinning * (min(widening, 2) if stuck else widening)
+        thinning = max(thinning, min(0.25, state.thinning))
         strikes = state.strikes + 1 if stuck else 0
         too_dear = thinning * state.step_cost * self.run.chains * wanted > _LIMIT_MICROSECONDS
         if strikes >= _STRIKES or too_dear or thinning > _MOST_STEPS:
@@ -264,7 +274,9 @@ def _further_visits(ess: np.ndarray, species: np.ndarray | None = None) -> list[
     """For the few species whose abundances lag behind the rest."""
     if not (ess.size and ess.all()):
         return []
-    visits = np.round(np.quantile(ess, 0.4) / ess).clip(1, _MOST_VISITS).astype(int)
+    # None need get ahead of where the slowest can be brought.
+    aim = min(np.quantile(ess, 0.4), _MOST_VISITS * ess.min())
+    visits = np.round(aim / ess).clip(1).astype(int)
     return (np.arange(ess.size) if species is None else species).repeat(visits - 1).tolist()
 
 

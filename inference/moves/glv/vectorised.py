@@ -23,7 +23,7 @@ from .weighed_moves import visit_weighed, weigh_all
 # After a chain's values: its stable blocks since its last record, and whether a verdict is due.
 _STABLE, _WAITS = -2, -1
 _RAREST_SIFTED = 300  # stable sets for each that meets the other requirements
-_SURVEY = 80  # records of each chain, two sweeps apart
+_SURVEY, SURVEY_SWEEPS = 80, 2  # records of each chain, and the sweeps between them
 _ROAMED = 4  # records of a search, enough for a rough stable share
 _ROAMING_MICROSECONDS, _MOST_CHANCES = 5e5, 500  # that it may spend on each
 
@@ -44,7 +44,9 @@ def spread_out(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Eight positions from one start, and `abundance[lane, record]` on its way, stable or not."""
     positions = np.tile(np.append(start, [0, 0]), (LANES, 1))
-    run = advance(kernel, positions, rng, Pace(2, 2), _SURVEY * LANES, 1, filtered=False)
+    run = advance(
+        kernel, positions, rng, Pace(SURVEY_SWEEPS, 2), _SURVEY * LANES, 1, filtered=False
+    )
     abundance = run.abundance[run.lanes.argsort(kind="stable")]
     return run.positions, abundance.reshape(LANES, _SURVEY, -1)[:, _SURVEY // 4 :]
 
