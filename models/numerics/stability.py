@@ -54,11 +54,11 @@ def _by_squaring(jacobian: np.ndarray, bound: float) -> int:
     if not 0 < shift < np.inf:
         return 0
     both = padded(2 * size, size)
-    power, spare = both[:size], both[size:]
+    power, spare, per = both[:size], both[size:], 1 / (2 * shift)
     for i in range(size):
         for j in range(size):
-            power[i, j] = -jacobian[i, j] / (2 * shift)
-        power[i, i] += (shift + bound) / (2 * shift)
+            power[i, j] = -jacobian[i, j] * per
+        power[i, i] += (shift + bound) * per
     condition = _norm(power)
     if invert(power) == 0:
         return 0
