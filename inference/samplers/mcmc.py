@@ -102,7 +102,8 @@ def survey(
 class Mcmc(ChainSampler[McmcState]):
     """Warm-up thins the draws more until they are loosely related, and discards them.
 
-    After that the pace is fixed. Reviews only change the thinning, of past draws too.
+    Vectorised chains keep the trial that passes. After that the pace is fixed. Reviews only change
+    the thinning, of past draws too.
     """
 
     _room = np.empty((0, 0, 0))
@@ -199,10 +200,10 @@ class Mcmc(ChainSampler[McmcState]):
             step_cost=0.5 + float(cost.mean()) / (count * thinning),
             draws=state.draws if tuning else self._with(state, draws),
         )
-        if state.warm:
+        if state.warm or (state.vectorised and not tuning):  # whose trial is usually kept
             run.progress.update("Sampling", state.length / self.judged_draws)
         else:
-            run.progress.update("Warming up", None, f"{thinning:.0f} blocks between members so far")
+            run.progress.update("Warming up", None, f"{thinning:.1f} blocks between members so far")
         return state
 
     def _review(self, state: McmcState) -> McmcState:
