@@ -18,7 +18,7 @@ SHAPES = {
 OLD_NAMES = {"open": "vee", "halfopen": "lvee", "empty": "onormal", "ediamond": "odiamond"}
 # An arrowhead is up to four shapes, each perhaps open (o), or only its left or right half.
 SHAPE = "o?[lr]?(normal|vee|dot|tee|diamond|box|crow|i?curve|inv|none)"
-START = re.compile(rf"(?:\s|{COMMENT})*+(?:strict\s+)?(?:di)?graph\b[^{{,;]{{0,300}}\{{", re.I)
+START = re.compile(rf"(?>(?:\s++|{COMMENT})*)(?:strict\s+)?(?:di)?graph\b[^{{,;]{{0,300}}\{{", re.I)
 
 
 def recognises(text: str) -> bool:

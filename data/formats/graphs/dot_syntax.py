@@ -9,11 +9,12 @@ from typing import NamedTuple
 from ....models.errors import InputError
 from ...io import limits
 
-COMMENT = r"//[^\n]*+|\#[^\n]*+|/\*(?:[^*]++|\*(?!/))*+\*/"
+# Atomic groups, as Python before 3.11.5 misreads a possessive repeat of a group.
+COMMENT = r"//[^\n]*+|\#[^\n]*+|/\*(?>[\s\S]*?\*/)"
 TOKEN = re.compile(
-    rf"""(?:\s++|{COMMENT})*+(?:
-        "(?P<quoted>(?:[^"\\]++|\\.)*+)"
-      | <(?P<html>(?:[^<>]++|<[^<>]*+>)*+)>
+    rf"""(?>(?:\s++|{COMMENT})*)(?:
+        "(?P<quoted>(?>(?:[^"\\]++|\\.)*))"
+      | <(?P<html>(?>(?:[^<>]++|<[^<>]*+>)*))>
       | (?P<symbol>->|--|[{{}}\[\]=;,:+])
       | (?P<word>-?[\w.]++)
       | (?P<end>\Z)
