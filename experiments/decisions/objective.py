@@ -163,13 +163,15 @@ def _targets(steps: Sequence[Mapping[str, Any]], known: Spellings) -> dict[str, 
     """The species that each action acts on directly."""
     targets: dict[str, set[int]] = {DO_NOTHING: set()}
     for step in steps:
-        found = {known.find(name) for name in step.get("species", ())}
         for action in owners_of(step):
-            targets.setdefault(action, set()).update(i for i in found if i is not None)
+            targets.setdefault(action, set()).update(_species_of(step, known))
     return targets
 
 
 def _to_remove(steps: Sequence[Mapping[str, Any]], known: Spellings) -> set[int]:
     """The species that some step removes. A harvested one may well be wanted."""
-    names = (step.get("species", ()) for step in steps if step["do"] == "remove")
-    return {i for each in names for i in map(known.find, each) if i is not None}
+    return {i for step in steps if step["do"] == "remove" for i in _species_of(step, known)}
+
+
+def _species_of(step: Mapping[str, Any], known: Spellings) -> set[int]:
+    return {i for i in map(known.find, step.get("species", ())) if i is not None}
